@@ -8,7 +8,7 @@ import pandas as pd
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAIN_TABLES = ("forecasts", "outlook", "spread_forecasts", "spread_outlook")
 QUANTILE_COLUMNS = ("q05", "q10", "q25", "q50", "q75", "q90", "q95")
 CONTRACT_COLUMNS = (

@@ -11,44 +11,53 @@ from fcast.settings.config import Config
 
 _FACTOR_NETWORK = {"baseline": "no_change", "drift": True, "every_months": None}
 
-# Settings that format 1 did not have, with the values that stand for its behaviour.
-FORMAT_1_SETTINGS: dict[str, Config] = {
-    "lightning_modules.ftdnn.FTDNN": _FACTOR_NETWORK,
-    "lightning_modules.mlp.MLP": _FACTOR_NETWORK,
-    "baselines.tvp_spread.TVPSpread": {"overlap": "ignore"},
+# By format and model: settings that came with the next format, at the values of the old behaviour.
+OLD_SETTINGS: dict[int, dict[str, Config]] = {
+    1: {
+        "lightning_modules.ftdnn.FTDNN": _FACTOR_NETWORK,
+        "lightning_modules.mlp.MLP": _FACTOR_NETWORK,
+        "baselines.tvp_spread.TVPSpread": {"overlap": "ignore"},
+    },
+    2: {},
 }
 
 
 def upgraded(about: Mapping[str, Any], version: int) -> dict[str, Any]:
     """A saved model's description in today's format. This may import the classes that it names."""
-    if version >= 2:
-        return dict(about)
+    about = dict(about)
+    for old, to_next in ((1, _from_format_1), (2, _from_format_2)):
+        if version <= old:
+            about = to_next(about) | {"model": _with_old_settings(about["model"], old)}
+    return about
+
+
+def _from_format_1(about: Config) -> Config:
     data = as_read_in_format_1(about["data"], about["panel"]["product"])
     if data.get("interpolation") == "cubic":
         data["interpolation"] = CUBIC_OF_FORMAT_1
-    return dict(about) | {
-        "model": _model_of_format_1(about["model"]),
-        "data": data,
-        "quantiles": [],
-        "errors": [],
-    }
+    return about | {"data": data, "quantiles": [], "errors": []}
 
 
-def _model_of_format_1(config: Config) -> Config:
-    config = _filled(config, _settings_for(config["_target_"]))
+def _from_format_2(about: Config) -> Config:
+    data = dict(about["data"])
+    return about | {"data": data}
+
+
+def _with_old_settings(config: Config, version: int) -> Config:
+    config = _filled(config, _settings_for(config["_target_"], OLD_SETTINGS[version]))
     if config.get("members"):
-        config["members"] = [_model_of_format_1(member) for member in config["members"]]
+        config["members"] = [_with_old_settings(member, version) for member in config["members"]]
     return config
 
 
-def _settings_for(target: str) -> Config:
+def _settings_for(target: str, by_model: Mapping[str, Config]) -> Config:
     """A user's subclass gets its parent's settings, as far as its constructor takes them."""
     if target in shipped_targets():
-        return FORMAT_1_SETTINGS.get(target, {})
+        return by_model.get(target, {})
     model_class = locate(target)
     settings: Config = {}
     for parent in reversed(inspect.getmro(model_class)):
-        settings |= FORMAT_1_SETTINGS.get(f"{parent.__module__}.{parent.__name__}", {})
+        settings |= by_model.get(f"{parent.__module__}.{parent.__name__}", {})
     taken = inspect.signature(model_class).parameters
     takes_any = any(each.kind is each.VAR_KEYWORD for each in taken.values())
     return {name: value for name, value in settings.items() if takes_any or name in taken}

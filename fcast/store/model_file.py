@@ -15,7 +15,7 @@ from fcast.settings.config import root_config
 from fcast.store.destination import MANIFEST
 
 FORMAT = "fcast-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MOST_UNPACKED_BYTES = 2**31
 
 

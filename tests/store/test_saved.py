@@ -76,8 +76,8 @@ def test_a_damaged_or_newer_file_says_so(run, tmp_path):
             fcast.predict(path)
     with pytest.raises(FcastError, match="checksum"):
         fcast.predict(rewritten(run, path, lambda c: c["tensors"]["model.weights"].add_(1)))
-    with pytest.raises(FcastError, match=r"format version 3.*Upgrade"):
-        fcast.predict(rewritten(run, path, lambda c: c.update(format_version=3)))
+    with pytest.raises(FcastError, match=r"format version 99.*Upgrade"):
+        fcast.predict(rewritten(run, path, lambda c: c.update(format_version=99)))
 
 
 class MakesAFile:
