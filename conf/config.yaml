@@ -33,6 +33,7 @@ data:
   start: null
   end: null
   allow_gaps: false
+  as_format: null # set by an older saved model, so that its data is read as it was then
   spreads: null
   covariates: null # files of other dated series, or stocks (docs/guide/covariates.md)
   covariate_lag: null # from the end of a figure's period to its publication: 5d, 2bd, 1w, 1m

@@ -8,6 +8,7 @@ from fcast.data.curves import CUBIC_OF_FORMAT_1
 from fcast.data.sources import as_read_in_format_1
 from fcast.model.catalog import locate, shipped_targets
 from fcast.settings.config import Config
+from fcast.store.model_file import FORMAT_VERSION
 
 _FACTOR_NETWORK = {"baseline": "no_change", "drift": True, "every_months": None}
 
@@ -25,6 +26,8 @@ OLD_SETTINGS: dict[int, dict[str, Config]] = {
 def upgraded(about: Mapping[str, Any], version: int) -> dict[str, Any]:
     """A saved model's description in today's format. This may import the classes that it names."""
     about = dict(about)
+    if version < FORMAT_VERSION:
+        about["data"] = about["data"] | {"as_format": version}
     for old, to_next in ((1, _from_format_1), (2, _from_format_2)):
         if version <= old:
             about = to_next(about) | {"model": _with_old_settings(about["model"], old)}

@@ -39,6 +39,7 @@ class ReadOptions:
     columns: Mapping[str, str | int] = field(default_factory=dict)
     channels: Sequence[str] = ()
     duplicates: str | None = None
+    as_format: int | None = None  # of an older saved model, whose files are read as they were then
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
