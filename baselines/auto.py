@@ -15,6 +15,7 @@ from fcast.backtest.record import Record
 from fcast.backtest.volatility import volatility
 from fcast.errors import UnmetNeedError
 from fcast.model.forecaster import Forecaster, Prediction
+from fcast.model.shrinkage import signal_share
 from fcast.model.windows import Windows, as_tensor
 from fcast.settings import validate
 
@@ -23,8 +24,9 @@ class Auto(Ensemble):
     """ŷ = a + Σ w(k)·(ŷ(k) − a), where the anchor a is the first member that has a forecast.
 
     The curve's level and its shape have weights of their own. Each is the slope of the anchor's
-    realised errors on the member's departures, times n / (n + evidence) for n errors that do not
-    overlap. Weights are never negative, and sum to one at most.
+    realised errors on the member's departures, shrunk by n / (n + n₀) for n errors that do not
+    overlap, where n₀ is ``level_evidence`` or ``shape_evidence``. Weights are never negative, and
+    sum to one at most.
 
     With a ``range_rate``, the members' own ranges are weighed against those from ŷ's past errors.
     """
@@ -42,7 +44,7 @@ class Auto(Ensemble):
         super().__init__({name: WhereAble(member) for name, member in members.items()})
         self.may_abstain = False
         level = validate.number("model.level_evidence", level_evidence, 1e-6)
-        self.evidence = np.array(
+        self.prior_counts = np.array(
             [level, validate.number("model.shape_evidence", shape_evidence, 1e-6)]
         )
         self.uses_ranges = range_rate is not None
@@ -72,7 +74,8 @@ class Auto(Ensemble):
         squares = record.past_sums(np.where(scored, (departures**2).mean(-2), 0))
         slopes = record.past_sums(products) / np.maximum(squares, 1e-12)
         count = record.past_sums(scored.astype(float)) / np.array(record.horizons)[:, None, None]
-        weights = (slopes * count / (count + self.evidence)).clip(0, 1) * (squares > 1e-12)
+        shrinkage = signal_share(count + self.prior_counts, self.prior_counts)
+        weights = (slopes * shrinkage).clip(0, 1) * (squares > 1e-12)
         # Members that say the same thing would otherwise be paid for it several times over.
         total = weights.sum(2, keepdims=True)
         return weights * weights.max(2, keepdims=True) / np.maximum(total, 1e-12)
