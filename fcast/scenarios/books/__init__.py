@@ -1,0 +1,1 @@
+"""Books of positions: reading them, pricing them and hedging them."""
