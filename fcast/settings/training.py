@@ -50,6 +50,7 @@ class Session:
     training: Training
     trainers: int = 0
     logged: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # warnings, each given once a job
     callback_states: dict[int, Any] = field(default_factory=dict)
 
 

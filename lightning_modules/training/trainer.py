@@ -14,6 +14,7 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from fcast.errors import ConfigError
 from fcast.settings.host import silenced
 from lightning_modules.training.arguments import asked_arguments
+from lightning_modules.training.precision import kernels_for
 
 _ASKED_FOR = ("pytorch_lightning.callbacks", "pytorch_lightning.profilers")
 
@@ -48,7 +49,8 @@ def train_quietly(
         except (MisconfigurationException, TypeError, ValueError, KeyError) as error:
             raise ConfigError(f"Lightning refuses the trainer's settings: {error}") from None
         try:
-            trainer.fit(module, batches)
+            with kernels_for(asked.get("precision"), str(trainer.precision), accelerator):
+                trainer.fit(module, batches)
         except SystemExit:
             if trainer.interrupted and not trainer.received_sigterm:
                 raise KeyboardInterrupt from None  # Lightning turns Ctrl-C into an exit

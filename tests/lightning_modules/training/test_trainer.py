@@ -48,7 +48,7 @@ def test_a_numbered_gpu_is_checked_and_reaches_the_trainer(monkeypatch):
 
     def trainer(**arguments):
         asked.update(arguments)
-        return SimpleNamespace(fit=lambda *_: None)
+        return SimpleNamespace(fit=lambda *_: None, precision="32-true")
 
     monkeypatch.setattr("lightning_modules.training.trainer._Trainer", trainer)
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
