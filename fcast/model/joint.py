@@ -8,12 +8,14 @@ with fewer contracts than another is padded at the end.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 
-LEAST_LEVEL = 1.25  # in standard deviations: a price nearer to zero than this may cross it
+_QUANTILE_DRAWS = 2**13
+_JITTER = 1e-10  # of a variance: lets contracts that move as one have a Cholesky factor
 
 
 class JointDistribution(ABC):
@@ -33,9 +35,17 @@ class JointDistribution(ABC):
     def changes(self, moves: Tensor, mixing: Tensor) -> Tensor:
         """Origin × draw × slot: price changes with a mean of zero.
 
-        ``moves`` has that shape, and is normal with ``covariance``. ``mixing``, 1 × draw, is
-        standard normal. It says how stormy each draw is, and so gives all slots fat tails together.
+        ``moves`` has that shape, and is normal with ``covariance``. ``mixing``, origin × draw or
+        1 × draw, is standard normal. It says how stormy a draw is, which fattens all tails at once.
+        Both may be float32 or float64.
         """
+
+    def quantiles(self, weights: Tensor, levels: Sequence[float]) -> Tensor:
+        """Origin × book × level, of the changes of books with origin × book × slot ``weights``."""
+        draws = even_normals(_QUANTILE_DRAWS, 1 + weights.shape[-1], seed=0)
+        moves = draws[:, 1:] @ cholesky(self.covariance.double()).mT
+        gains = weights.double() @ self.changes(moves, draws[None, :, 0]).double().mT
+        return gains.quantile(gains.new_tensor(levels), dim=-1).permute(1, 2, 0)
 
 
 class JointForecast(ABC):
@@ -46,11 +56,14 @@ class JointForecast(ABC):
         """``weekdays`` has an entry for each origin. A contract is alive on its expiry day."""
 
 
-def compounded(moves: Tensor, variance: Tensor, settle: Tensor, deviation: Tensor) -> Tensor:
-    """Normal ``moves`` of this ``variance`` as lognormal price changes, with a mean of zero.
+def even_normals(draws: int, columns: int, seed: int) -> Tensor:
+    """Independent standard normal columns, from a Sobol sequence for less sampling error."""
+    sequence = torch.quasirandom.SobolEngine(columns, scramble=True, seed=seed)
+    return torch.special.ndtri(sequence.draw(draws, dtype=torch.float64).clamp(1e-9, 1 - 1e-9))
 
-    A price cannot then fall by more than its own size. One that is negative, or small beside its
-    standard ``deviation``, is a shifted lognormal that may cross zero. The shapes broadcast.
-    """
-    level = torch.maximum(settle.abs(), LEAST_LEVEL * deviation).clamp(min=1e-12)
-    return level * torch.expm1((moves - variance / (2 * level)) / level)
+
+def cholesky(covariance: Tensor, size: Tensor | None = None) -> Tensor:
+    """Of covariances that may be singular. Their rounding errors go with the variances ``size``."""
+    size = covariance.diagonal(dim1=-2, dim2=-1) if size is None else size
+    jitter = _JITTER * size.amax(-1, keepdim=True).clamp(min=1e-100).expand_as(size)
+    return torch.linalg.cholesky(covariance + torch.diag_embed(jitter))
