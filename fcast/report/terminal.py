@@ -10,6 +10,7 @@ import pandas as pd
 from fcast.report import contract_tables, covariates, leaderboard, outlook_tables, wording
 from fcast.report.cautions import about_ranges
 from fcast.report.console import Printer, printable
+from fcast.report.departures import found_nothing
 from fcast.report.summary import Summary
 from fcast.report.table import Table
 from fcast.report.verdict import verdict
@@ -38,6 +39,8 @@ def print_results(results: Results, out: Path) -> None:
     finding, details = verdict(summary)
     printer.say()
     printer.say(" ".join([finding, *details]))
+    for sentence in found_nothing(summary.table("departures"), summary.data):
+        printer.say(sentence)
     if sentences := covariates.who_read(manifest):
         printer.say(" ".join(sentences))
     for sentence in [*covariates.unread(manifest), *about_ranges(summary)]:

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fcast.backtest.volatility import volatility
+from fcast.backtest.departures import departure_table
 from fcast.backtest.walk_forward import Forecasts
 from fcast.errors import UnmetNeedError
-from fcast.model.anchor import anchor_forecast
 from fcast.model.forecaster import Forecaster
 from fcast.settings.training import Session
 
@@ -24,8 +23,9 @@ def network_tables(
         raise UnmetNeedError(f"cannot take trainer.{key}: with these settings it trains nothing.")
     curves = [_losses(each) for each in model.modules() if len(getattr(each, "loss_curve", ()))]
     tables = {"training": pd.concat(curves, ignore_index=True)} if curves else {}
-    if hasattr(model, "loss_curve") or hasattr(model, "anchor_forecast"):
-        tables["departures"] = _departures(model, forecasts, scored)
+    windows = forecasts.windows.at(forecasts.windows.ends[scored])
+    if len(departures := departure_table(model, windows, forecasts.mean[scored])):
+        tables["departures"] = departures
     if session.logged:
         tables["logged"] = pd.DataFrame(session.logged)
     return tables
@@ -41,22 +41,3 @@ def _losses(network: Any) -> pd.DataFrame:
     table = curve.assign(**{key: value for key, value in defaults.items() if key not in curve})
     types = {"origin": "datetime64[s]", "horizon": "Int64", "validation_loss": float}
     return table.reindex(columns=_LOSS_COLUMNS).astype(types)
-
-
-def _departures(model: Forecaster, forecasts: Forecasts, scored: np.ndarray) -> pd.DataFrame:
-    """Root mean squares over the series, in price units and as a share of the usual move."""
-    windows = forecasts.windows.at(forecasts.windows.ends[scored])
-    series = slice(len(windows.panel.series))
-    anchor = np.asarray(getattr(model, "anchor_forecast", anchor_forecast)(windows))
-    departure, usual = (
-        np.sqrt(np.mean(part[..., series] ** 2, -1)).ravel()
-        for part in (forecasts.mean[scored][..., series] - anchor, volatility(windows))
-    )
-    return pd.DataFrame(
-        {
-            "origin": np.repeat(windows.days, len(windows.horizons)),
-            "horizon": np.tile(windows.horizons, len(windows)),
-            "departure": departure,
-            "share_of_usual_move": departure / usual,
-        }
-    )
