@@ -5,7 +5,8 @@ hidden: search # or a size from 1 to 20
 inputs: changes # scale-free; levels is the paper's way
 baseline: auto # changes are departures from rolldown where there is a curve, else from no_change
 drift: false # true projects the training years' mean change
-weight_decay: search # validation chooses it, and how far to trust the networks; or a number
+weight_decay: search # validation chooses it, and the shrinkage; or a number, which is not shrunk
+linear_path: true # shrunk least squares beside the hidden layer, with weight_decay=search
 restarts: 5 # networks averaged
 every_months: 1 # between trainings; null trains at every refit
 training:

@@ -23,32 +23,17 @@ def shrinkage(
     Both are ... × example, and are departures from the anchor on examples that were not trained
     on. ``overlap`` and ``times`` are those of ``score_statistic``.
     """
-    slope = shrunk_least_squares(forecasts[..., None], outcomes, overlap, times, VALIDATION_LEVEL)
-    return slope[..., 0].clip(0, 1)
+    inputs = forecasts[..., None]
+    slope = _least_squares(inputs, outcomes)[..., 0].clip(0, 1)
+    return slope * _share_beyond_noise(inputs, outcomes, overlap, times, VALIDATION_LEVEL)
 
 
 def shrunk_least_squares(
-    inputs: np.ndarray,
-    outcomes: np.ndarray,
-    overlap: int,
-    times: np.ndarray | None = None,
-    level: float = REGRESSION_LEVEL,
+    inputs: np.ndarray, outcomes: np.ndarray, overlap: int, times: np.ndarray | None = None
 ) -> np.ndarray:
-    """Least-squares coefficients, ... × input, times 1 − (c / S)², or 0 where S is below c.
-
-    S is the ``score_statistic``, and c the value that noise exceeds with probability ``level``.
-    The square leaves a clear signal almost whole.
-    """
-    from scipy.special import chdtri  # the quantiles of χ², without the import of scipy.stats
-
-    sizes = np.linalg.norm(inputs, axis=-2)
-    in_use, sizes = (sizes > 0).sum(-1), np.where(sizes > 0, sizes, 1)
-    inputs = inputs / sizes[..., None, :]
-    products = (inputs * outcomes[..., None]).sum(-2)
-    coefficients = _solve(inputs.swapaxes(-1, -2) @ inputs, products) / sizes
-    statistic = score_statistic(inputs, outcomes, overlap, times)
-    critical = chdtri(np.maximum(in_use, 1), level)
-    return coefficients * signal_share(statistic**2, critical**2)[..., None]
+    """Coefficients, ... × input, shrunk together. The arguments are ``score_statistic``'s."""
+    share = _share_beyond_noise(inputs, outcomes, overlap, times, REGRESSION_LEVEL)
+    return _least_squares(inputs, outcomes) * share[..., None]
 
 
 def score_statistic(
@@ -75,6 +60,24 @@ def score_statistic(
     return (score * _solve(variance, score)).sum(-1)
 
 
+def _share_beyond_noise(
+    inputs: np.ndarray, outcomes: np.ndarray, overlap: int, times: np.ndarray | None, level: float
+) -> np.ndarray:
+    """1 − (c / S)², for the score statistic S, which on noise exceeds c with probability ``level``.
+
+    The square leaves a clear signal almost whole.
+    """
+    from scipy.special import chdtri  # the quantiles of χ², without the import of scipy.stats
+
+    critical = chdtri(np.maximum(inputs.any(-2).sum(-1), 1), level)
+    return signal_share(score_statistic(inputs, outcomes, overlap, times) ** 2, critical**2)
+
+
+def _least_squares(inputs: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
+    by_input = inputs.swapaxes(-1, -2)
+    return _solve(by_input @ inputs, (by_input @ outcomes[..., None])[..., 0])
+
+
 def _summed_by_time(products: np.ndarray, steps: np.ndarray) -> np.ndarray:
     sums = np.zeros((*products.shape[:-2], steps.max() + 1, products.shape[-1]))
     np.add.at(np.moveaxis(sums, -2, 0), steps, np.moveaxis(products, -2, 0))
@@ -82,6 +85,9 @@ def _summed_by_time(products: np.ndarray, steps: np.ndarray) -> np.ndarray:
 
 
 def _solve(symmetric: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    """Inputs that repeat others, or never move, add nothing."""
-    inverse = np.linalg.pinv(symmetric, rcond=1e-10, hermitian=True)
-    return (inverse @ vector[..., None])[..., 0]
+    """The inputs' units do not matter, and one that repeats others or never moves adds nothing."""
+    sizes = np.sqrt(symmetric.diagonal(0, -2, -1))
+    sizes = np.where(sizes > 0, sizes, 1)
+    correlations = symmetric / sizes[..., None] / sizes[..., None, :]
+    inverse = np.linalg.pinv(correlations, rcond=1e-10, hermitian=True)
+    return (inverse @ (vector / sizes)[..., None])[..., 0] / sizes

@@ -34,6 +34,16 @@ def upgraded(about: Mapping[str, Any], version: int) -> dict[str, Any]:
     return about
 
 
+def upgraded_tensors(tensors: Mapping[str, Any], version: int) -> dict[str, Any]:
+    """A saved model's tensors, and its members', under today's names."""
+    renamed = dict(tensors)
+    for path in tensors if version <= 2 else ():
+        owner, _, name = path.rpartition(".")
+        if name == "gains" and f"{owner}.hidden_sizes" in tensors:  # a factor network
+            renamed[f"{owner}.shrinkage"] = renamed.pop(path)
+    return renamed
+
+
 def _from_format_1(about: Config) -> Config:
     data = as_read_in_format_1(about["data"], about["panel"]["product"])
     if data.get("interpolation") == "cubic":

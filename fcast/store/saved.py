@@ -11,6 +11,7 @@ import pandas as pd
 
 from fcast.backtest import conformal, tails
 from fcast.backtest.by_contract import contract_table
+from fcast.backtest.departures import departure_table
 from fcast.backtest.walk_forward import Forecasts, forecast
 from fcast.data.panel import Panel
 from fcast.data.sources import panel_from_config, products_in
@@ -20,12 +21,13 @@ from fcast.model.forecaster import Forecaster, covariates_read
 from fcast.model.quantiles import QUANTILES, extra_levels, mirrored, with_seven
 from fcast.model.windows import Windows, as_tensor
 from fcast.report import wording
+from fcast.report.departures import found_nothing
 from fcast.settings import validate
 from fcast.settings.config import Config, data_config, overridden
 from fcast.settings.inputs import input_files, relocated
 from fcast.settings.secrets import without_passwords
 from fcast.store import covariates, model_file
-from fcast.store.migrations import upgraded
+from fcast.store.migrations import upgraded, upgraded_tensors
 from fcast.version import __version__
 
 # The same models without their training, which spares a forecast the import of Lightning.
@@ -103,6 +105,15 @@ class SavedModel:
             "spread_outlook": forecasts.table(name, first, spreads=True, scored=False),
             "contract_outlook": contract_table(name, self.model, forecasts, first, scored=False),
         }
+
+    def found_nothing(self, panel: Panel, outlook: pd.DataFrame) -> list[str]:
+        """Says so if the model is a network, and its ``outlook`` by series is only its anchor."""
+        about, last = self.about, np.array([len(panel) - 1])
+        windows = Windows(panel, last, tuple(about["horizons"]), about["window"], about["seed"])
+        by_horizon = outlook.pivot(index="horizon", columns="series", values="forecast")
+        mean = by_horizon.reindex(index=windows.horizons, columns=panel.series).to_numpy()
+        departures = departure_table(self.model, windows, mean[None])
+        return found_nothing(departures.assign(model=about["name"]), about["panel"])
 
     def cautions(self, quantiles: Any = None) -> list[str]:
         """Whether the ranges failed in the backtest, and which far quantiles rest on little."""
@@ -213,6 +224,7 @@ def load_model(path: str | Path, trust: bool = False) -> SavedModel:
                 "the file, allow the import with trust=true."
             )
         about = upgraded(about, content["format_version"])
+        tensors = upgraded_tensors(tensors, content["format_version"])
         widths, model = tensors.pop("widths").numpy(), build_model(_for_predicting(about["model"]))
         model.restore({key.removeprefix("model."): value for key, value in tensors.items()})
     except (KeyError, TypeError, ValueError, AttributeError, RuntimeError) as error:

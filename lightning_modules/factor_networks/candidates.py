@@ -15,8 +15,8 @@ WEIGHT_DECAYS = (0.001, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 
 @dataclass(frozen=True)
 class Candidates:
-    """With ``shrinks``, validation chooses the weight decay and a gain. Otherwise the decays are
-    the user's own, and the networks' forecasts are used as they are.
+    """With ``shrinks``, validation chooses the weight decay and the shrinkage. Otherwise the
+    decays are the user's own, and the networks' forecasts are used as they are.
     """
 
     hidden: range

@@ -112,7 +112,7 @@ class DelayLine:
         order = np.argsort(~wanted, axis=1, kind="stable")
         picked = np.take_along_axis(order, np.minimum(steps, count[:, None] - 1), axis=1)
         rows = networks.first[:, None] + picked
-        inputs = self._inputs(series, networks, rows, int(networks.taps.max()))
+        inputs = self.inputs(series, networks, rows, int(networks.taps.max()))
         inputs[:, 0] = as_tensor(steps < count[:, None])
         return Examples(inputs, series.outcome(networks, rows))
 
@@ -142,14 +142,14 @@ class DelayLine:
         activation: str,
     ) -> Tensor:
         """Network × origin, in the units of the outcomes."""
-        inputs = self._inputs(series, networks, origins, trained.taps)
+        inputs = self.inputs(series, networks, origins, trained.taps)
         taps = slice(1 + series.extra, None)
         inputs[:, taps] = _standardised(inputs[:, taps], trained.scalers[..., 0])
         centre, width = trained.scalers[..., 1:].unbind(1)
         fitted = width * outputs(trained.weights, inputs, activation)
         return fitted if self.changes else centre + fitted
 
-    def _inputs(self, series: Series, networks: Networks, origins: np.ndarray, taps: int) -> Tensor:
+    def inputs(self, series: Series, networks: Networks, origins: np.ndarray, taps: int) -> Tensor:
         """Network × (1 + tap) × origin: the inputs under a row of ones."""
         lags = np.minimum(np.arange(taps - series.extra), networks.taps[:, None] - series.extra - 1)
         line = series.read(networks, origins[:, None] - self.spacing * lags[..., None])

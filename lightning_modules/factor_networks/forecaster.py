@@ -23,7 +23,7 @@ _KEPT_AS = {
     "hidden": "hidden_sizes",
     "taps": "tap_counts",
     "weight_decay": "weight_decays",
-    "gain": "gains",
+    "shrinkage": "shrinkage",
 }
 
 
@@ -37,7 +37,9 @@ class FactorNetworks(FactorPredictor, TrainsPerceptrons):
         stopping = self.settings.validation_share, self.settings.validation == "latest"
         packer = Packer(self.line, self.activation, *stopping, windows.seed, windows.device)
         series = self.series(history, as_tensor(fits))
-        search = SizeSearch(self, self.candidates, self.search, history, series, packer)
+        search = SizeSearch(
+            self, self.candidates, self.search, history, series, packer, self.linear_path
+        )
         latest_search = _latest(search.searched, fits)
         chosen = {key: values[latest_search] for key, values in search.run().items()}
         self._tried = search.tables
@@ -56,6 +58,9 @@ class FactorNetworks(FactorPredictor, TrainsPerceptrons):
             scalers=trained.scalers.unflatten(0, shape)[latest],
             padded_taps=as_tensor(np.full(len(history), trained.taps)),
         )
+        if self.linear_path:
+            paths = self.linear_path.fit(series, self.first_restarts(networks))
+            self.keep(linear_fits=paths.unflatten(0, shape[:-1])[latest])
 
     def _due(self, history: History, latest_search: np.ndarray) -> np.ndarray:
         """The windows that train. New factors or new settings always take new networks."""

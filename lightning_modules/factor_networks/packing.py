@@ -148,7 +148,7 @@ class Packer:
         firsts, start_of = _distinct(*keys)
         shape = self.activation, training.inputs.shape[1] - 1, units
         starts = np.stack([_start(self.seed, *shape, *key) for key in keys.T[firsts].tolist()])
-        # Overlapping h-step targets carry about 1/h of the evidence that their count suggests.
+        # Overlapping h-step targets carry about 1/h of the information that their count suggests.
         decay = as_tensor(networks.weight_decay * networks.horizon.astype(float))
         return Batch(positions, problems, as_tensor(starts[start_of]), decay, scalers[sources])
 

@@ -135,12 +135,12 @@ class Perceptrons:
         training = self._of_each(self.training)
         inputs = training.inputs
         first, second = layers(weights, inputs.shape[1] - 1)
-        hidden, gains = _hidden(first, inputs, self.activation), second[:, 1:, None]
+        hidden, outgoing = _hidden(first, inputs, self.activation), second[:, 1:, None]
         if self.activation == "tanh":  # tanh 0 = 0, so the padding takes care of itself
-            slopes = torch.addcmul(gains, hidden * hidden, gains, value=-1)
+            slopes = torch.addcmul(outgoing, hidden * hidden, outgoing, value=-1)
         else:
             hidden.mul_(inputs[:, :1]).mul_(self.units[..., None])
-            slopes = torch.addcmul(hidden, hidden, hidden, value=-1).mul_(gains)
+            slopes = torch.addcmul(hidden, hidden, hidden, value=-1).mul_(outgoing)
         jacobian = weights.new_empty(*weights.shape, inputs.shape[2])
         boundary = first[0].numel()
         by_unit = jacobian[:, :boundary].view(*first.shape, -1)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from fcast.data.panel import Panel
@@ -19,6 +20,7 @@ from lightning_modules.factor_networks import hqic
 from lightning_modules.factor_networks.candidates import Candidates
 from lightning_modules.factor_networks.delay_line import DelayLine, Networks, Series, Trained
 from lightning_modules.factor_networks.departures import departures
+from lightning_modules.factor_networks.linear_path import LinearPath
 from lightning_modules.factor_networks.training_settings import TrainingSettings
 from lightning_modules.search.settings import MOST_RESTARTS, MOST_TAPS, SearchSettings
 
@@ -26,7 +28,8 @@ from lightning_modules.search.settings import MOST_RESTARTS, MOST_TAPS, SearchSe
 class FactorPredictor(SeriesForecaster):
     """One network for each series, horizon and origin, averaged over ``restarts``.
 
-    docs/reference/networks.md describes the settings.
+    With ``weight_decay=search``, the forecast is s × the hidden layer's + (1 − s) × the linear
+    path's, where s is the ``shrinkage``. docs/reference/networks.md describes the settings.
     """
 
     takes_covariates = True
@@ -37,8 +40,9 @@ class FactorPredictor(SeriesForecaster):
     hidden_sizes: Tensor  # these four are fit × horizon × series
     tap_counts: Tensor
     weight_decays: Tensor
-    gains: Tensor  # only with weight_decay=search
+    shrinkage: Tensor  # only with weight_decay=search
     padded_taps: Tensor
+    linear_fits: Tensor | None  # fit × horizon × series × ...; a fit may have no linear path
 
     def __init__(
         self,
@@ -56,9 +60,11 @@ class FactorPredictor(SeriesForecaster):
         baseline: str = "auto",
         drift: bool = False,
         every_months: int | None = 1,
+        linear_path: bool = True,
     ) -> None:
         super().__init__(space, {"carry_residual": True} if factors is None else factors, anchors)
         self.register_parameter("weights", None)
+        self.register_buffer("linear_fits", None)
         self.line = DelayLine(
             validate.whole_number("model.spacing", spacing),
             validate.one_of("model.inputs", inputs, ("changes", "levels")) == "changes",
@@ -77,6 +83,10 @@ class FactorPredictor(SeriesForecaster):
         self.search = SearchSettings(**search or {})
         self.candidates = Candidates.of(hidden, taps, weight_decay, self.search)
         self.reach = self.line.reach(max(self.candidates.taps))
+        self.linear_path: LinearPath | None = None
+        wanted = validate.switch("model.linear_path", linear_path)
+        if wanted and self.candidates.shrinks and self.line.changes:
+            self.linear_path = LinearPath(self.line, max(self.candidates.taps))
 
     def least_history(self, series: int, horizon: int) -> int:
         return self.reach + 2 * horizon - 1 + hqic.LEAST_EXAMPLES
@@ -124,6 +134,9 @@ class FactorPredictor(SeriesForecaster):
             restart=np.arange(self.restarts),
         )
 
+    def first_restarts(self, networks: Networks) -> Networks:
+        return networks.select(slice(None, None, self.restarts))
+
     def predict_windows(self, windows: Windows, fits: Tensor) -> Prediction:
         if not self.uses_rolldown(windows.panel):
             return super().predict_windows(windows, fits)
@@ -154,7 +167,16 @@ class FactorPredictor(SeriesForecaster):
         outputs = self.line.forecasts(series, networks, origins, trained, self.activation)
         mean = outputs.reshape(len(history), *self.weights.shape[1:4]).mean(-1)
         moves = mean if self.line.changes else mean - history.last()
-        return history.last() + (moves * self.gains[fits] if self.candidates.shrinks else moves)
+        if not self.candidates.shrinks:
+            return history.last() + moves
+        linear = torch.zeros_like(moves)
+        if self.linear_path and self.linear_fits is not None:
+            paths, starts = self.linear_fits[fits].flatten(0, 2), origins[:: self.restarts]
+            by_path = self.linear_path.forecasts(
+                series, self.first_restarts(networks), starts, paths
+            )
+            linear = by_path.view_as(moves)
+        return history.last() + linear + self.shrinkage[fits] * (moves - linear)
 
     def selected(self) -> dict[str, Any]:
         """The last fit's choices, by horizon, in the order of the factors."""
@@ -163,7 +185,11 @@ class FactorPredictor(SeriesForecaster):
             "hidden": self.hidden_sizes,
             "taps": self.tap_counts,
             "weight_decay": self.weight_decays,
-        } | ({"gain": self.gains} if self.candidates.shrinks else {})
+        }
+        if self.candidates.shrinks:
+            choices["shrinkage"] = self.shrinkage
+        if self.linear_fits is not None:
+            choices["linear_coefficients"] = self.linear_fits[..., 2, :]
         return super().selected() | {
             name: dict(zip(horizons, values[-1].tolist(), strict=True))
             for name, values in choices.items()

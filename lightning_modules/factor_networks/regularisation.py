@@ -1,14 +1,14 @@
-"""How hard to regularise: the weight decay that validates best, and the gain that it earns."""
+"""How hard to regularise: the weight decay that validates best, and the shrinkage that it earns."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from fcast.model.shrinkage import shrinkage
 from lightning_modules.factor_networks.validation import Folds
 
-_HALF_GAIN_AT, _STEEPNESS = 2.75, 3.0  # chosen on simulations and on markets before 2015
-_USEFUL_RATIO = 0.999  # of the baseline's error; a dead network misses it, and stays silent
+_USEFUL_RATIO = 0.999  # of the linear path's error; a dead network misses it, and stays silent
 
 
 def choose_decay(
@@ -19,35 +19,26 @@ def choose_decay(
     tried = {key: values[study] for key, values in shapes.items()}
     tried["weight_decay"] = np.tile(decays, len(folds.studies))
     result = folds.validate(study, tried, restarts, "Choosing the weight decay")
-    scores = [
-        evidence(forecasts[:count], outcomes[:count], horizon)
-        for forecasts, outcomes, count, horizon in zip(
-            result.forecasts, result.outcomes, result.count, folds.studies[study, 1], strict=True
-        )
-    ]
-    squares, idle = result.squares, np.square(result.outcomes).sum(1)
-    ratio = np.sqrt(np.divide(squares, idle, out=np.ones(len(study)), where=idle > 0))
+
+    # The hidden layer earns its share by what it adds to the linear path.
+    linear, horizons = folds.linear_forecasts[study], folds.studies[study, 1]
+    added, unexplained = result.forecasts - linear, result.outcomes - linear
+    shares = np.zeros(len(study))
+    for horizon in np.unique(horizons):
+        alike = horizons == horizon
+        shares[alike] = shrinkage(added[alike], unexplained[alike], horizon)
+
+    baseline_squares = np.square(result.outcomes).sum(1)
+    ratio = _rmse_ratio(result.squares, baseline_squares)
+    linear_ratio = _rmse_ratio(np.square(unexplained).sum(1), baseline_squares)
+    best_decay = result.squares.reshape(-1, len(decays)).argmin(1)
     return pd.DataFrame({"study": study, **tried}).assign(
         rmse_ratio=ratio,
-        evidence=scores,
-        gain=gain(np.array(scores)) * (ratio < _USEFUL_RATIO),
-        chosen=np.eye(len(decays), dtype=bool)[squares.reshape(-1, len(decays)).argmin(1)].ravel(),
+        linear_rmse_ratio=linear_ratio,
+        shrinkage=shares * (ratio < _USEFUL_RATIO * linear_ratio),
+        chosen=(np.arange(len(decays)) == best_decay[:, None]).ravel(),
     )
 
 
-def evidence(forecasts: np.ndarray, outcomes: np.ndarray, horizon: int) -> float:
-    """The t statistic of forecast × outcome. A few large moves cannot make it high.
-
-    Its variance is Newey and West's, over the overlap of outcomes. That runs low in short samples
-    at long horizons, so it has a floor: the plain variance, times a third of any horizon above 3.
-    """
-    products = forecasts * outcomes
-    centred = products - products.mean()
-    overlapping = np.square(np.convolve(centred, np.ones(horizon))).sum() / horizon
-    spread = np.sqrt(max(overlapping, np.square(centred).sum() * max(horizon / 3, 1)))
-    return float(products.sum() / spread) if spread > 0 else 0.0
-
-
-def gain(evidence: np.ndarray) -> np.ndarray:
-    """The share of a network's departure that is used: logistic in the evidence."""
-    return (1 + np.tanh(_STEEPNESS * (evidence - _HALF_GAIN_AT) / 2)) / 2
+def _rmse_ratio(squares: np.ndarray, baseline: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.divide(squares, baseline, out=np.ones(len(squares)), where=baseline > 0))

@@ -11,6 +11,7 @@ from fcast.model.windows import History, Windows
 from lightning_modules.factor_networks import hqic
 from lightning_modules.factor_networks.candidates import Candidates
 from lightning_modules.factor_networks.delay_line import Series
+from lightning_modules.factor_networks.linear_path import LinearPath
 from lightning_modules.factor_networks.packing import Packer
 from lightning_modules.factor_networks.perceptrons import parameter_count
 from lightning_modules.factor_networks.regularisation import choose_decay
@@ -39,6 +40,7 @@ class SizeSearch:
     history: History
     series: Series
     packer: Packer
+    linear_path: LinearPath | None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @cached_property
@@ -54,7 +56,7 @@ class SizeSearch:
         history, reach = self.history, self.packer.line.reach(max(self.candidates.taps))
         studies = [*itertools.product(self.searched, history.horizons, range(len(history.names)))]
         inputs = history, self.series, np.array(studies), reach, self.search.folds
-        return Folds(self.learner, self.packer, *inputs)
+        return Folds(self.learner, self.packer, self.linear_path, *inputs)
 
     def run(self) -> dict[str, np.ndarray]:
         """Each setting as search × horizon × series. All that was tried is left in ``tables``."""
@@ -77,7 +79,8 @@ class SizeSearch:
         labels = pd.DataFrame([self._labels(*study) for study in self.folds.studies.tolist()])
         labelled = labels.iloc[trials.pop("study")].reset_index(drop=True)
         self.tables["regularisation"] = labelled.join(trials)
-        return {key: trials[key].to_numpy()[trials["chosen"]] for key in ("weight_decay", "gain")}
+        chosen = trials[trials["chosen"]]
+        return {key: chosen[key].to_numpy(copy=True) for key in ("weight_decay", "shrinkage")}
 
     def _choose(self, space: Space, fixed: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Optuna's choice from ``space``. ``fixed`` holds the other settings, by study."""

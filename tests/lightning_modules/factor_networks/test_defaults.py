@@ -6,7 +6,6 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 
 import fcast
 from fcast.backtest.schedule import Schedule
@@ -17,7 +16,6 @@ from fcast.data.panel import Panel
 from fcast.model.anchor import anchor_forecast
 from fcast.model.catalog import build_model, model_config
 from fcast.model.windows import Windows
-from lightning_modules.factor_networks import regularisation
 from lightning_modules.factor_networks.departures import departures
 from lightning_modules.factor_networks.perceptrons import layers
 
@@ -92,7 +90,7 @@ def test_a_planted_signal_is_learnt_about_as_well_as_by_the_best_fixed_setting(n
 
 @pytest.mark.parametrize(("name", "form"), [("mlp", plain), ("ftdnn", curve)])
 def test_noise_is_left_alone(name, form):
-    assert error_ratio(network(name), form("noise")) <= 1.03
+    assert error_ratio(network(name), form("noise")) <= 1.01
 
 
 @pytest.mark.parametrize("settings", [{}, {"hidden": 2, "weight_decay": 1.0}])
@@ -135,14 +133,6 @@ def test_a_departure_is_the_change_in_one_contract_s_price(make_panel):
             (then,) = np.flatnonzero(panel.contracts[row - 2] == panel.contracts[row, rank])
             expected[row, rank] = panel.values[row, rank] - panel.values[row - 2, then]
     np.testing.assert_allclose(departures(panel, 2)[:, :3], expected, atol=1e-9)
-
-
-def test_the_evidence_is_a_newey_west_t_statistic():
-    shocks = np.random.default_rng(0).normal(size=(2, 200))
-    forecasts = 1 + np.convolve(shocks[0], np.ones(3), "same")
-    outcomes = forecasts + np.convolve(shocks[1], np.ones(3), "same")
-    fit = sm.OLS(forecasts * outcomes, np.ones(200)).fit(cov_type="HAC", cov_kwds={"maxlags": 2})
-    assert regularisation.evidence(forecasts, outcomes, 3) == pytest.approx(fit.tvalues[0])
 
 
 @pytest.mark.parametrize(
@@ -194,4 +184,4 @@ def test_predicting_imports_neither_lightning_nor_optuna():
 def test_the_default_stays_close_to_roll_down_on_wti_from_2015(sample_data):
     metrics = fcast.forecast("ftdnn", "wti", [1, 12], backtest={"start": "2015"}).metrics
     rmse = metrics.query("series == 'all' and metric == 'rmse'").set_index(["model", "horizon"])
-    assert (rmse["value"]["ftdnn"] / rmse["value"]["rolldown"] <= 1.05).all()
+    assert (rmse["value"]["ftdnn"] / rmse["value"]["rolldown"] <= 1.01).all()
