@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fcast.backtest.record import Record
-from fcast.model.quantiles import QUANTILES
+from fcast.model.quantiles import QUANTILES, pinball_loss
 from fcast.model.windows import Windows
 
 PRIOR_ODDS = 3.0  # for a member's own range, before there is any record
@@ -31,8 +31,8 @@ def range_odds(
     actual = released[np.minimum(record.origins[:, None] + record.horizons, len(released) - 1)]
 
     def loss(quantiles: np.ndarray) -> np.ndarray:
-        errors = actual[..., None] - quantiles[..., np.isin(windows.levels, QUANTILES)]
-        pinball = (errors * (np.array(QUANTILES) - (errors < 0))).mean(-1) / scale
+        seven = quantiles[..., np.isin(windows.levels, QUANTILES)]
+        pinball = pinball_loss(seven, actual).mean(-1) / scale
         prices = pinball[..., :count].mean(-1, keepdims=True)
         return np.concatenate([prices, pinball[..., count:]], -1)
 

@@ -1,10 +1,10 @@
 """The size of move to expect from each origin, as known at that origin."""
 
 import numpy as np
-import pandas as pd
 
 from fcast.data.calendars import as_days
 from fcast.data.curves import WEEKDAYS_A_YEAR
+from fcast.data.ewma import ewma, ewma_volatility, whole_days
 from fcast.model.windows import Windows
 
 FAST_HALF_LIFE, SLOW_HALF_LIFE, MEMORY = 1 / 12, 2.0, 0.5  # years
@@ -31,18 +31,15 @@ def volatility(windows: Windows) -> np.ndarray:
         level = np.fmax(np.abs(values).mean(1, keepdims=True), _LEAST_LEVEL * usual).clip(1e-12)
     rows = np.searchsorted(days, windows.days)
     fast, slow = (
-        (moving_average(moves / level, days, life) * level)[rows, None]
+        (ewma_volatility(moves / level, days, whole_days(life)) * level)[rows, None]
         for life in (FAST_HALF_LIFE, SLOW_HALF_LIFE)
     )
     years = np.array(windows.horizons)[:, None] / panel.periods_a_year
     share = FAST_SHARE * -np.expm1(-years / MEMORY) / (years / MEMORY)
-    daily = np.sqrt(np.pi / 2) * (share * fast + (1 - share) * slow)
+    daily = share * fast + (1 - share) * slow
     return np.maximum(daily * np.sqrt(years * WEEKDAYS_A_YEAR), 1e-12)
 
 
 def moving_average(values: np.ndarray, days: np.ndarray, half_life: float) -> np.ndarray:
     """Exponential, down the columns, with a half-life in years."""
-    average = pd.DataFrame(values).ewm(
-        halflife=pd.Timedelta(days=round(365 * half_life)), times=pd.DatetimeIndex(days)
-    )
-    return average.mean().to_numpy()
+    return ewma(values, days, whole_days(half_life))

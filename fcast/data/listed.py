@@ -1,6 +1,7 @@
-"""The contracts that are quoted on each of a panel's dates."""
+"""Quotes laid out by contract: those that are listed on each date, and each one's own prices."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,8 @@ class Listed:
 
     Attributes
     ----------
+    names, deliveries, last_trades
+        One entry for each contract, in order of expiry.
     numbers
         Each contract's position in ``names`` and ``deliveries``, or -1 in an empty slot.
     settle, lowest
@@ -27,17 +30,26 @@ class Listed:
     days: np.ndarray
     names: np.ndarray
     deliveries: np.ndarray
+    last_trades: np.ndarray
     numbers: np.ndarray
     settle: np.ndarray
     lowest: np.ndarray
     expiries: np.ndarray
 
     @classmethod
+    def daily(cls, quotes: Quotes, last: np.datetime64 | None = None) -> Self:
+        """On every quoted date, up to ``last``."""
+        days = np.unique(as_days(quotes.table["date"]))
+        return cls.of(quotes, days if last is None else days[days <= last])
+
+    @classmethod
     def of(cls, quotes: Quotes, days: np.ndarray) -> Self:
         """From cleaned quotes of kind ``contract``."""
         table = quotes.table[np.isin(as_days(quotes.table["date"]), days)]
         table = table.drop_duplicates(["date", "contract"], keep="last")
-        number, names = pd.factorize(table["contract"])
+        contracts = table.drop_duplicates("contract", keep="last")
+        contracts = contracts.sort_values(["expiry", "delivery"])
+        number = pd.Index(contracts["contract"]).get_indexer(table["contract"])
         row = np.searchsorted(days, as_days(table["date"]))
         slot = np.arange(len(row)) - np.searchsorted(row, row)
 
@@ -46,11 +58,11 @@ class Listed:
             array[row, slot] = values
             return array
 
-        months = table["delivery"].to_numpy().astype("datetime64[M]")
         return cls(
             days,
-            np.asarray(names, object),
-            months[np.unique(number, return_index=True)[1]],
+            contracts["contract"].to_numpy(object),
+            contracts["delivery"].to_numpy().astype("datetime64[M]"),
+            as_days(contracts["expiry"]),
             laid_out(number, -1),
             laid_out(table["settle"].to_numpy(float), np.nan),
             laid_out(table["settle"].groupby(number).cummin().to_numpy(float), np.nan),
@@ -67,9 +79,17 @@ class Listed:
         weekdays = maturity_in_weekdays(self.days[:, None], self.expiries)
         return np.where(self.numbers < 0, np.nan, weekdays)
 
+    @cached_property
+    def by_contract(self) -> np.ndarray:
+        """Date × contract: the prices, NaN where a contract is not quoted."""
+        prices = np.full((len(self.days), len(self.names) + 1), np.nan)  # the last for empty slots
+        prices[np.arange(len(self.days))[:, None], self.numbers] = self.settle
+        return prices[:, :-1]
+
+    def prices_of(self, numbers: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """These contracts' prices on these rows, broadcast together; NaN for an empty slot."""
+        return np.where(numbers < 0, np.nan, self.by_contract[rows, numbers])
+
     def later_prices(self, rows: np.ndarray, ahead: int) -> np.ndarray:
         """Row × slot: the same contracts' prices so many rows later; NaN where there is none."""
-        then, positions = rows + ahead, np.arange(len(rows))[:, None]
-        by_contract = np.full((len(rows), len(self.names) + 1), np.nan)  # the last for empty slots
-        by_contract[positions, self.numbers[then]] = self.settle[then]
-        return by_contract[positions, self.numbers[rows]]
+        return self.prices_of(self.numbers[rows], rows[:, None] + ahead)

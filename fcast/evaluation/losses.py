@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fcast.evaluation.undefined import divide
+from fcast.model.quantiles import pinball_loss
 from fcast.results import QUANTILE_COLUMNS
 from fcast.settings import validate
 
@@ -38,8 +39,7 @@ def is_zero(prices: np.ndarray) -> np.ndarray:
 
 def quantile_losses(quantiles: np.ndarray, actual: np.ndarray) -> np.ndarray:
     """The pinball loss (1{y < q} − α)(q − y), on a last axis of ``QUANTILE_LEVELS``."""
-    above = quantiles - actual[..., None]
-    return ((above > 0) - QUANTILE_LEVELS) * above
+    return pinball_loss(quantiles, actual, QUANTILE_LEVELS.tolist())
 
 
 def crps(pinball: np.ndarray) -> np.ndarray:

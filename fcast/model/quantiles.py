@@ -88,6 +88,13 @@ def at_levels(own: np.ndarray, levels: Sequence[float]) -> np.ndarray:
     return np.sort(np.clip(own, low, high), axis=-1)
 
 
+def pinball_loss(quantiles: Any, actual: Any, levels: Sequence[float] = QUANTILES) -> Any:
+    """(α − 1{y < q})(y − q), for arrays or tensors. ``quantiles`` has a last axis of ``levels``."""
+    misses = actual[..., None] - quantiles
+    alpha = np.asarray(levels) if isinstance(misses, np.ndarray) else misses.new_tensor(levels)
+    return alpha * misses - misses.clip(max=0)
+
+
 def keep_positive(quantiles: np.ndarray, lowest: np.ndarray) -> None:
     """Bend, in place, the quantiles of prices whose ``lowest`` so far is above zero.
 
