@@ -16,7 +16,9 @@ from fcast.data.periods import PERIODS_A_YEAR
 from fcast.evaluation.aligned import align
 from fcast.evaluation.profits import NEVER_TRADES
 from fcast.evaluation.significance import cosine_test, cosine_weights, holm, least_forecasts
-from fcast.evaluation.undefined import ROUNDING, Significance, divide, too_few
+from fcast.evaluation.ticks import tick_of, worth_trading
+from fcast.evaluation.trading_metrics import change_from
+from fcast.evaluation.undefined import Significance, divide, too_few
 from fcast.results import Results
 
 ALL = "all"
@@ -32,6 +34,7 @@ class MarketRecord:
     """What pooling needs of one market's results. Each dictionary is by horizon.
 
     ``losses`` and ``returns`` are calendar periods by models, on the origins that models share.
+    ``traded`` is of the same shape: 1 where a position was taken, 0 where none was.
     """
 
     name: str
@@ -39,10 +42,11 @@ class MarketRecord:
     rmse: dict[int, pd.Series]
     losses: dict[int, pd.DataFrame]
     returns: dict[int, pd.DataFrame]
+    traded: dict[int, pd.DataFrame]
 
     @classmethod
     def of(cls, name: str, results: Results) -> Self:
-        rmse, losses, returns = {}, {}, {}
+        rmse, losses, returns, traded = {}, {}, {}, {}
         trades = equal_risk_trades(results)
         for aligned in align(results.forecasts) if len(results.forecasts) else ():
             if not len(aligned.origins):
@@ -52,11 +56,13 @@ class MarketRecord:
             rmse[horizon] = pd.Series(np.sqrt(squared.mean(0)).mean(-1), aligned.models)
             losses[horizon] = pd.DataFrame(squared.mean(-1), periods, aligned.models)
             own = trades[trades["horizon"] == horizon]
-            wide = own.pivot(index="origin", columns="model", values="return")
-            returns[horizon] = wide.reindex(aligned.origins, columns=aligned.models).set_axis(
-                periods
+            returns[horizon], traded[horizon] = (
+                own.pivot(index="origin", columns="model", values=figure)
+                .reindex(aligned.origins, columns=aligned.models)
+                .set_axis(periods)
+                for figure in ("return", "traded")
             )
-        return cls(name, results.manifest, rmse, losses, returns)
+        return cls(name, results.manifest, rmse, losses, returns, traded)
 
 
 def cost_in_price(manifest: dict[str, Any]) -> float:
@@ -67,13 +73,16 @@ def cost_in_price(manifest: dict[str, Any]) -> float:
 
 
 def equal_risk_trades(results: Results) -> pd.DataFrame:
-    """``model, origin, horizon, return``: the yearly rate that each trade made, after its cost.
+    """``model, origin, horizon, return, traded``: the yearly rate made, after the cost.
 
-    It is the nearest contract that lasts to the target date, bought or sold as its forecast says.
+    The nearest contract that lasts to the target date is bought or sold as its forecast says, if
+    the forecast move is over a tick and over the cost.
     """
     rows, keys = results.contract_forecasts, ["model", "origin", "horizon"]
     if rows.empty:
-        return pd.DataFrame(columns=[*keys, "return"]).astype({"return": float})
+        figures = {"return": float, "traded": float}
+        return pd.DataFrame(columns=[*keys, *figures]).astype(figures)
+    tick, cost = tick_of(rows["actual"] - rows["settle"]), cost_in_price(results.manifest)
     deliveries = {c: 12 * int(c[-4:]) + MONTH_CODES.index(c[-5]) for c in rows["contract"].unique()}
     order = np.argsort(rows["contract"].map(deliveries).to_numpy(int), kind="stable")
     rows = rows.iloc[order].drop_duplicates(keys)
@@ -83,12 +92,11 @@ def equal_risk_trades(results: Results) -> pd.DataFrame:
     variance = squared_changes.rolling(RISK_YEARS * a_year, min_periods=LEAST_CHANGES).mean()
     risk = np.sqrt(a_year * variance.reindex(rows["origin"]).to_numpy())
 
-    expected = rows["forecast"] - rows["settle"]
-    side = np.sign(expected).mask(expected.abs() <= ROUNDING * rows["settle"].abs(), 0)
-    gain = side * (rows["actual"] - rows["settle"]) - side.abs() * cost_in_price(results.manifest)
-    return rows[keys].assign(
-        **{"return": divide(YEARLY_RISK * gain, risk) * a_year / rows["horizon"]}
-    )
+    expected = change_from(rows["settle"].to_numpy(), rows["forecast"].to_numpy())
+    side = np.sign(worth_trading(expected, tick, cost))
+    gain = side * (rows["actual"] - rows["settle"]) - np.abs(side) * cost
+    yearly = divide(YEARLY_RISK * gain, risk) * a_year / rows["horizon"]
+    return rows[keys].assign(**{"return": yearly, "traded": np.abs(side)})
 
 
 def pooled_test(
@@ -162,3 +170,5 @@ def _figures(
     yield "", "markets_traded", sum(each.notna().any() for each in returns), ""
     yield "", "return", mean, note
     yield "", "return_se", error, note
+    taken = [each.traded[horizon][model][each.returns[horizon][model].notna()] for each in markets]
+    yield "", "position_share", pd.concat(taken).mean(), ""

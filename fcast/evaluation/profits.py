@@ -67,9 +67,14 @@ def spread_profit(
     The last axis holds the series. That spread is long the series with the highest predicted
     change and short the one with the lowest, so it costs two round trips.
     """
+    return trading_potential(*best_spread(predicted, gained), multiplier, 2 * cost)
+
+
+def best_spread(predicted: ArrayLike, gained: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """How far the spread that is predicted to move most was to widen, and how far it did."""
     predicted, gained = np.broadcast_arrays(np.asarray(predicted, float), np.asarray(gained, float))
     legs = np.stack([predicted.argmax(-1), predicted.argmin(-1)], axis=-1)
     long, short = np.moveaxis(np.take_along_axis(gained, legs, -1), -1, 0)
     widening = np.ptp(predicted, axis=-1)
     parallel = widening <= ROUNDING * np.abs(predicted).max(-1)
-    return trading_potential(np.where(parallel, 0, widening), long - short, multiplier, 2 * cost)
+    return np.where(parallel, 0, widening), long - short

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from fcast.evaluation.contracts import (
     add_contract_scores,
 )
 from fcast.evaluation.sheet import Sheet
+from fcast.evaluation.ticks import tick_of
 from fcast.evaluation.trading_metrics import add_direction, add_profits, change_from
 from fcast.evaluation.undefined import divide, unless
 
@@ -123,7 +125,11 @@ class Scoring:
         if trades is not None:
             silent = np.isnan(trades.predicted).all((0, 2))[:, None]
             with sheet.explaining(silent, NO_CONTRACTS if contracts else _NO_SIGNAL):
-                add_profits(sheet, *trades, self.multiplier, self.cost, "_held")
+                add_profits(sheet, *trades, self.multiplier, self.cost, "_held", self._tick)
+
+    @cached_property
+    def _tick(self) -> float:
+        return 0.0 if self.holdings is None else tick_of(self.holdings["change"])
 
     def _held_trades(
         self, aligned: Aligned, predicted: np.ndarray, contracts: AlignedContracts | None

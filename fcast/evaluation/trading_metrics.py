@@ -7,8 +7,15 @@ import numpy as np
 
 from fcast.evaluation.accuracy_metrics import add_direction_tests
 from fcast.evaluation.direction import NO_DIRECTION, confusion, success_ratio
-from fcast.evaluation.profits import position_profit, spread_profit, total_profit, trades
+from fcast.evaluation.profits import (
+    best_spread,
+    position_profit,
+    total_profit,
+    trades,
+    trading_potential,
+)
 from fcast.evaluation.sheet import Sheet
+from fcast.evaluation.ticks import worth_trading
 from fcast.evaluation.undefined import ROUNDING, Score, divide, unless
 
 
@@ -42,20 +49,34 @@ def add_profits(
     multiplier: float,
     cost: float,
     suffix: str = "",
+    tick: float | None = None,
 ) -> None:
-    """``gained`` is what a long position made. Where ``predicted`` is NaN, nothing is traded."""
+    """``gained`` is what a long position made. Where ``predicted`` is NaN, nothing is traded.
+
+    With a ``tick``, a move is traded only if it is over that and over the cost. Without one, every
+    move is traded, as in the papers.
+    """
+
+    def signal(moves: np.ndarray, legs: np.ndarray | int) -> np.ndarray:
+        if tick is None:
+            return moves
+        return worth_trading(moves, tick, divide(legs * cost, multiplier))
+
     curve = sheet.aligned.curve
     legs = np.where(np.arange(predicted.shape[-1]) < curve, 1, 2)
-    by_series = trades(np.nan_to_num(predicted), gained, multiplier, cost * legs)
+    by_series = trades(signal(np.nan_to_num(predicted), legs), gained, multiplier, cost * legs)
     profits, positions = (sheet.with_all(values, "sum") for values in by_series)
     sheet.add(f"trading_potential{suffix}", total_profit(profits, positions))
     mean, error = position_profit(profits, positions, sheet.aligned.horizon)
     sheet.add(f"position_profit{suffix}", mean)
     sheet.add(f"position_profit{suffix}_se", error)
+    share = divide(positions.sum(0), sheet.with_all(np.isfinite(predicted), "sum").sum(0))
+    sheet.add(f"position_share{suffix}", unless(share, (np.isnan(share), "nothing can be traded")))
     if curve > 1:
         # A series that cannot be traded stands in the middle, so that it is never a leg.
         prices, known = predicted[..., :curve], np.isfinite(predicted[..., :curve])
         middle = divide(np.nansum(prices, -1, keepdims=True), known.sum(-1, keepdims=True))
         prices = np.where(known, prices, np.nan_to_num(middle))
-        profit = spread_profit(prices, gained[..., :curve], multiplier, cost)
+        widening, widened = best_spread(prices, gained[..., :curve])
+        profit = trading_potential(signal(widening, 2), widened, multiplier, 2 * cost)
         sheet.add_whole(f"spread_profit{suffix}", profit)

@@ -10,7 +10,10 @@ from fcast.report.summary import Summary
 from fcast.report.table import Cell, Table, cells
 
 _STAR = "* significantly better than staying put, allowing for the number of tests"
-_PROFIT = "Profit: one contract traded on its forecast; the mean ± its standard error."
+_PROFIT = (
+    "A contract is traded where its forecast move is over a tick and over the cost. Profit is that "
+    "of one lot: the mean ± its standard error."
+)
 
 
 def is_scored(summary: Summary) -> bool:
@@ -65,6 +68,7 @@ def _details(
         "stays\nput": texts("contract_rmse_stays_put", decimals),
         "ratio": [_ratio(summary, model, horizon, 3) for _, model, horizon in labels],
         "inside the\n80% range": cells(*map(wording.percent, column("contract_coverage_80"))),
+        "traded": cells(*map(wording.percent, column("position_share_held"))),
         "profit": texts("position_profit_held", money),
         "±": texts("position_profit_held_se", money),
     }

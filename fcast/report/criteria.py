@@ -76,6 +76,7 @@ DIRECTION = Group(
 PROFIT = Group(
     "Profit",
     (
+        Criterion("position_share_held", "positions\ntaken", "share"),
         Criterion("position_profit_held", "one position\non contracts", "whole"),
         Criterion("position_profit_held_se", "its standard\nerror", "whole"),
         Criterion("trading_potential", "buy or sell\non series", "whole"),

@@ -70,13 +70,14 @@ class Overview:
                 for benchmark in self._benchmarks:
                     case = (ALL, model, horizon, benchmark)
                     row += [self._ratio(*case), self._pvalue(*case)]
-                rows.append([*row, self._return(ALL, model, horizon)])
+                share = self._figures["position_share", ALL, model, horizon, ""][0]
+                rows.append([*row, Cell(wording.percent(share)), self._return(ALL, model, horizon)])
         notes = [
             "RMSE ratios are geometric means over markets. The test is one-sided, and allows for "
             "markets moving together and for the number of models and horizons.",
             self._trading_note(),
         ]
-        header += ["return a year\n± its error"]
+        header += ["traded", "return a year\n± its error"]
         return Table(f"All markets together{self._aside}", header, rows, 2, notes)
 
     def sections(self) -> Iterator[Section]:
@@ -124,9 +125,10 @@ class Overview:
         cost = self._scoring["cost"]
         return (
             "The return is from buying or selling each market's nearest contract as its forecast "
-            f"says, sized to {YEARLY_RISK:.0%} risk a year by the {RISK_YEARS} years before. "
+            f"says, sized to {YEARLY_RISK:.0%} risk a year by the {RISK_YEARS} years before. It is "
+            "traded only where the forecast move is over a tick and over the cost. "
         ) + (
-            f"It is after a cost of {cost:g} a round trip."
+            f"The return is after a cost of {cost:g} a round trip."
             if cost
             else "No cost was charged: set evaluation.cost to that of a round trip."
         )

@@ -13,7 +13,7 @@ from fcast.evaluation.run_scores import add_scores
 from fcast.results import QUANTILE_COLUMNS
 
 OPTIONS = {"years": 8, "maturities": [30, 120, 240]}
-COST, MULTIPLIER = 7, 1000
+COST, MULTIPLIER, TICK = 7, 1000, 0.01
 
 
 @pytest.fixture(scope="module")
@@ -88,13 +88,14 @@ def test_each_contract_is_traded_on_its_own_forecast(results):
             row = rows[origin, name]
             signal[series] = row.forecast - price[origin, name]
             gain[series] = MULTIPLIER * (price[row.target_date, name] - price[origin, name])
-            profits[series].append(np.sign(signal[series]) * gain[series] - COST)
-        if "240" in signal:
+            if abs(signal[series]) > TICK:
+                profits[series].append(np.sign(signal[series]) * gain[series] - COST)
+        if "240" in signal and abs(signal["30"] - signal["240"]) > 2 * COST / MULTIPLIER:
             side = np.sign(signal["30"] - signal["240"])
             profits["30_less_240"].append(side * (gain["30"] - gain["240"]) - 2 * COST)
-        best.append(
-            gain[max(signal, key=signal.get)] - gain[min(signal, key=signal.get)] - 2 * COST
-        )
+        long, short = max(signal, key=signal.get), min(signal, key=signal.get)
+        if signal[long] - signal[short] > 2 * COST / MULTIPLIER:
+            best.append(gain[long] - gain[short] - 2 * COST)
     profits["all"] = profits["30"] + profits["120"] + profits["240"]
     ours = figures(scored(results, holdings=holdings))
     for series, made in profits.items():
@@ -107,8 +108,9 @@ def test_each_contract_is_traded_on_its_own_forecast(results):
 def test_rolldown_trades_no_contract(results, tables):
     metrics = scored(results, **tables).query("model == 'rolldown'")
     held = metrics[metrics["metric"].str.contains("_held")]
-    assert len(held) == 32 and (held["value"] == 0).all()
-    assert (held["note"] == "no trade was signalled").all()
+    assert len(held) == 42 and (held["value"] == 0).all()
+    profits = held[held["metric"] != "position_share_held"]
+    assert (profits["note"] == "no trade was signalled").all()
     assert figures(results.metrics, "rolldown")["all", "contract_rmse_ratio"] == 1
 
 

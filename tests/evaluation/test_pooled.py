@@ -38,10 +38,12 @@ def trades_by_hand(run, seed, model, horizon):
         alive = quotes[(quotes["date"] == origin) & (quotes["expiry"] >= target)]
         contract = alive.sort_values("expiry")["contract"].iloc[0]
         then, later = price[origin, contract], price[target, contract]
-        side = 1 if forecasts.set_index("contract")["forecast"][contract] > then else -1
+        move = forecasts.set_index("contract")["forecast"][contract] - then
+        cost = COST / run.manifest["data"]["multiplier"]
+        side = np.sign(move) if abs(move) > max(0.01, cost) else 0
         changes = np.diff(run.panel.loc[:origin, "30"])[-24:]
         size = 0.1 / np.sqrt(12 * np.mean(changes**2))
-        gain = side * (later - then) - COST / run.manifest["data"]["multiplier"]
+        gain = side * (later - then) - abs(side) * cost
         yield (origin.year, origin.month), size * gain * 12 / horizon
 
 
