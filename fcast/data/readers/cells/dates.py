@@ -106,16 +106,44 @@ def written_date(text: str, pattern: str | None = None) -> Written | None:
     return found._replace(utc_minutes=_utc_minutes(clock)) if found and clock else found
 
 
+def time_of_day(text: str, is_date: bool) -> float | None:
+    """A number that puts one day's stamps in order, in seconds. None if the text has no time.
+
+    Only in a date can bare digits hold a time: a serial day, 202403151630, or a count since 1970.
+    """
+    if clock := re.search(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?", text, re.IGNORECASE):
+        hours = int(clock[1]) % 12 + 12 * (clock[4].upper() == "PM") if clock[4] else int(clock[1])
+        return 3600 * hours + 60 * int(clock[2]) + float(clock[3] or 0)
+    bare = re.fullmatch(r"(\d{5}|\d{9,19})(?:[.,](\d+))?", text) if is_date else None
+    if bare is None:
+        return None
+    digits = bare[1]
+    if len(digits) == 5:
+        return 86_400 * float(f"0.{bare[2] or 0}")
+    if _is_date_and_clock(digits):
+        return 3600 * int(digits[8:10]) + 60 * int(digits[10:12]) + int(digits[12:] or 0)
+    return int(digits) / _units_a_second(digits)  # whole, as the day may pass midnight in UTC
+
+
+def _is_date_and_clock(digits: str) -> bool:
+    return len(digits) in (12, 14) and digits[:2] in ("19", "20")
+
+
+def _units_a_second(digits: str) -> int:
+    """A count since 1970 is in seconds, or in thousandths or finer, as its length shows."""
+    return 1000 ** ((len(digits) - 8) // 3)
+
+
 def _of_digits(digits: str) -> Written | None:
     if len(digits) == 5:
         return Written("day", *(_SERIAL_ZERO + timedelta(int(digits))).timetuple()[:3])
     if len(digits) == 6:
         return Written("month", int(digits[:4]), int(digits[4:]), 1)
-    if len(digits) == 8 or (len(digits) in (12, 14) and digits[:2] in ("19", "20")):
+    if len(digits) == 8 or _is_date_and_clock(digits):
         return Written("day", int(digits[:4]), int(digits[4:6]), int(digits[6:8]))
     if len(digits) < 9:
         return None
-    seconds = int(digits) // 1000 ** ((len(digits) - 8) // 3)  # since 1970, or finer units
+    seconds = int(digits) // _units_a_second(digits)
     moment = datetime(1970, 1, 1) + timedelta(seconds=seconds)
     return Written("day", *moment.timetuple()[:3], 60 * moment.hour + moment.minute)
 

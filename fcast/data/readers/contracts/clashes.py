@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fcast.data.quotes import Quotes
+from fcast.data.readers.cells.dates import time_of_day
 from fcast.data.readers.cells.meanings import Cell
 from fcast.data.readers.tables.blocks import Block
 from fcast.data.readers.tables.columns import Columns
@@ -115,9 +116,10 @@ class Clash:
         """Where the two differ in their time of day, which place in the file is the later."""
         table = self.blocks[0].table
         for column in self._differing() if table is self.blocks[1].table else ():
-            clocks = [re.search(r"(\d\d?):(\d\d)", table.cell(row, column)) for row in self.rows]
-            times = [(int(clock[1]), int(clock[2])) for clock in clocks if clock]
-            is_own = column == self.blocks[0].date or table.holds(column) == Cell.TEXT
+            is_date = column == self.blocks[0].date
+            found = (time_of_day(table.cell(row, column), is_date) for row in self.rows)
+            times = [time for time in found if time is not None]
+            is_own = is_date or table.holds(column) == Cell.TEXT
             if is_own and len(set(times)) == 2:
                 return "last" if times[0] < times[1] else "first"
         return ""

@@ -8,6 +8,7 @@ import numpy as np
 from fcast.data.quotes import Note
 from fcast.data.readers.cells.dates import Written, written_date
 from fcast.data.readers.cells.meanings import Cell
+from fcast.data.readers.cells.time_zones import day_early
 from fcast.data.readers.tables.table import Table
 from fcast.errors import DataError
 
@@ -78,7 +79,10 @@ def read_dates(table: Table, column: int, rows: np.ndarray | None = None) -> np.
     )
     first = written_date(next(filter(None, texts), ""))
     if first and first.utc_minutes is not None:
-        _refuse_day_early(table, column, rows, dates[positions])
+        order = _date_order(table, [found for text in texts if (found := written_date(text))])
+        if (early := day_early(texts, order or "mdy", table.options)) is not None:
+            position, problem = early
+            raise table.error(rows[np.argmax(positions == position)], column, problem)
     return dates[positions]
 
 
@@ -136,16 +140,3 @@ def _monthly_order(table: Table, either: list[Written]) -> str | None:
             table.notes.append(Note.on_dates(what, months))
             return order
     return None
-
-
-def _refuse_day_early(table: Table, column: int, rows: np.ndarray, dates: np.ndarray) -> None:
-    """Midnight in Europe is the evening before in UTC, which would date each price a day early."""
-    sundays, fridays = (np.is_busday(dates, weekmask=day) for day in ("Sun", "Fri"))
-    if len(np.unique(dates[sundays])) > 1 and not fridays.any() and sundays.mean() < 0.5:
-        raise table.error(
-            rows[sundays.argmax()],
-            column,
-            "is a Sunday, and no date is a Friday, so the times seem to be the evening before. "
-            "Set data.timezone to a zone in which they fall on the trading date, such as "
-            "Europe/Berlin or Asia/Singapore.",
-        )

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from fcast.data.quotes import Note
 from fcast.data.readers.cells.dates import written_date
 from fcast.data.readers.cells.meanings import Cell
 from fcast.data.readers.tables.blocks import Block
@@ -9,7 +10,7 @@ from fcast.data.readers.tables.key_columns import Keys
 from fcast.data.readers.tables.long import long_block, side_by_side
 from fcast.data.readers.tables.symbols import meanings
 from fcast.data.readers.tables.table import Table
-from fcast.data.readers.tables.value_columns import headings
+from fcast.data.readers.tables.value_columns import Heading, headings
 from fcast.data.readers.tables.vendor_terms import CHANNELS, PRICES, split_field
 from fcast.data.readers.tables.wide import wide_blocks
 from fcast.errors import DataError
@@ -37,7 +38,28 @@ def blocks_of(table: Table) -> list[Block]:
     keys, layout = Keys(table), table.options.layout
     if layout == "transposed" or (layout is None and len(table) and _is_transposed(keys)):
         return [replace(b, layout="transposed") for b in _blocks(Keys(table.transposed()), "wide")]
+    if layout in (None, "long") and (parts := _tables_abreast(keys)):
+        return [block for part in parts for block in _blocks(Keys(part), "long")]
     return _blocks(keys, layout)
+
+
+def _tables_abreast(keys: Keys) -> list[Table]:
+    """The parts of a header that repeats, if each has its own dates and its own contracts."""
+    table = keys.table
+    named = [column for column, name in enumerate(table.names) if name]
+    labels = [table.names[column] for column in named]
+    width = len(set(labels))
+    if not 2 < width < len(labels) or labels != labels[:width] * (len(labels) // width):
+        return []
+    if table.options.as_format and "settle" in table.options.columns:
+        return []  # the saved model was fitted on the first part alone
+    parts = [
+        table.between(named[at], named[at + width - 1] + 1) for at in range(0, len(named), width)
+    ]
+    own = [Keys(part) for part in parts if len(part)]
+    if not all(each.labelled("date") and each.instrument for each in own):
+        return []
+    return [each.table for each in own]
 
 
 def _blocks(keys: Keys, layout: str | None) -> list[Block]:
@@ -60,6 +82,7 @@ def _blocks(keys: Keys, layout: str | None) -> list[Block]:
     ]
     found = headings(table, values, given)
     is_free = layout in (None, "long") and table.options.columns.keys() <= {"date", "product"}
+    _note_other_prices(table, found, given)
     if is_free and (blocks := side_by_side(keys, date, found)):
         return blocks
     names = {each.name for each in found if each.name}
@@ -76,6 +99,14 @@ def _blocks(keys: Keys, layout: str | None) -> list[Block]:
     if layout == "single" or not names or (priced and layout is None and not _is_a_curve(names)):
         found, layout = [replace(each, name="") for each in found], "single"
     return wide_blocks(keys, date, found, layout or "wide")
+
+
+def _note_other_prices(table: Table, found: list[Heading], given: dict[int, str]) -> None:
+    """Where the user named the price, a column of the same label may hold other contracts."""
+    labels = {table.names[column] for column, role in given.items() if role == "settle"}
+    others = [e.column for e in found if table.names[e.column] in labels and e.column not in given]
+    examples = tuple(map(table.column_name, others[:5]))
+    table.notes.append(Note("Left out other columns of the price's label", len(others), examples))
 
 
 def _undated(keys: Keys) -> DataError:

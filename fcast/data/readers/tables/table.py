@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fcast.data.quotes import Note
+from fcast.data.readers.cells.dates import written_date
 from fcast.data.readers.cells.files import FRAME_NAME, SUFFIXES, Source, read_grids, source_name
 from fcast.data.readers.cells.grid import Grid
 from fcast.data.readers.cells.meanings import Cell, Lexicon
@@ -18,6 +19,7 @@ from fcast.data.readers.tables.vendor_terms import key_order
 from fcast.errors import DataError
 
 _MOST_HEADER_ROWS = 40
+_LEAST_DATES = 3  # of a header that holds dates
 
 
 class Table:
@@ -37,6 +39,7 @@ class Table:
         self.grid, self.lexicon, self.options = grid, lexicon, options
         self.name, self.notes, self._offset = grid.name, list(grid.notes), offset
         self.turned_from: np.ndarray | None = None
+        self._columns_before = 0  # of the sheet, where this is one of several tables abreast
         kinds = lexicon.kinds[offset:][grid.codes]
         stated = options.header_row if grid.header_rows is None else grid.header_rows
         first, is_data = find_data(kinds, None if stated is None else min(stated, len(kinds)))
@@ -95,7 +98,26 @@ class Table:
 
     def column_name(self, column: int) -> str:
         label = self.names[column] or "".join(self.labels(column)[:1])
-        return f"column {column + 1}" + (f" ({label[:60]!r})" if label else "")
+        return f"column {self._columns_before + column + 1}" + (f" ({label[:60]!r})" * bool(label))
+
+    def between(self, first: int, end: int) -> "Table":
+        """Some columns, as a table of their own."""
+        grid = replace(self.grid, codes=self.grid.codes[:, first:end], widths=None, notes=())
+        part = Table(grid, self.lexicon, self._offset, self.options)
+        part._columns_before = first
+        return part
+
+    def below_dates(self) -> "Table | None":
+        """For a header of dates over a series in each row: every row of figures is data."""
+        for line in self._header_lines:
+            if sum(written_date(text) is not None for text in self._row(line)) >= _LEAST_DATES:
+                options = replace(self.options, header_row=line + 1)
+                table = Table(self.grid, self.lexicon, self._offset, options)
+                kinds = self.lexicon.kinds[self._offset :][self.grid.codes]
+                figures = np.flatnonzero((kinds[:, 1:] >= Cell.NUMBER).any(1))
+                table.lines, table.notes = figures[figures > line], list(self.grid.notes)
+                return table
+        return None
 
     def transposed(self) -> "Table":
         """The rows from the columns' names down, turned round. Titles stay titles."""

@@ -34,13 +34,18 @@ def wide_blocks(keys: Keys, date: int, found: list[Heading], layout: str) -> lis
     days = [text for text in texts if [name.kind for name in meanings(text)] == ["day"]]
     parsed = parse_dates(table, days, lambda _: f"{table.name}, header")
     iso = dict(zip(days, map(str, parsed), strict=True))
+    prices = [each.column for each in found if each.field == priced]
+    dates_follow = (
+        bool(prices) and min(prices) < dates[0] and max(prices) < dates[-1]
+    ) and not table.options.as_format
     blocks = []
     for (name, subject), group in groups.items():
         if len(groups) > 1 and not any(each.field in (*PRICES, None) for each in group):
             continue
         fields = fields_of(table, group, shared)
         price = next(each for each in group if each.column == fields["settle"])
-        own_date = dates[max(bisect_left(dates, price.column) - 1, 0)]
+        before = bisect_left(dates, price.column)
+        own_date = dates[before if dates_follow else max(before - 1, 0)]
         item = Item(iso.get(name, name), subject[0] if subject else "", price.subject)
         block = Block(table, layout, own_date, fields, [item], expiry=iso.get(price.expiry))
         blocks.append(told_apart(keys, block))
@@ -55,7 +60,7 @@ def _date_columns(keys: Keys, date: int) -> list[int]:
     table = keys.table
     own = [
         column
-        for column in range(table.width - 1)
+        for column in range(table.width)
         if table.holds(column) == table.holds(date) and column != keys.expiry
     ]
     alike = [c for c in own if table.names[c] == table.names[date] and keys.form(c)]
