@@ -14,7 +14,7 @@ _OF_THE_FILE = (
     *("sheet", "header_row", "encoding", "delimiter", "decimal", "missing", "day_first"),
     *("date_format", "timezone", "duplicates"),
 )
-KEYS = ("path", "lag", "released", "columns", "name", "date", "dated", *_OF_THE_FILE)
+KEYS = ("path", "lag", "released", "columns", "where", "name", "date", "dated", *_OF_THE_FILE)
 
 Entry = dict[str, Any]
 

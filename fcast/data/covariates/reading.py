@@ -1,6 +1,5 @@
 """From ``data.covariates`` to series whose every figure has a day of publication."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,22 +11,18 @@ import pandas as pd
 
 from fcast.data.calendars import as_days
 from fcast.data.covariates import stocks
-from fcast.data.covariates.entries import STOCKS, Entry, entries_of, read_options, reworded
+from fcast.data.covariates.entries import STOCKS, Entry, entries_of, reworded
+from fcast.data.covariates.files import SeriesAsRead, read_entry, refuse_twins
+from fcast.data.covariates.placeholders import placeholders
 from fcast.data.covariates.series import Covariate
-from fcast.data.covariates.timing import Lag, period_ends
+from fcast.data.covariates.timing import Lag, Schedule
 from fcast.data.markets import Market
-from fcast.data.oil.downloads import read_series
 from fcast.data.oil.series import Download
 from fcast.data.quotes import Note
 from fcast.data.readers.cells.files import FRAME_NAME
-from fcast.errors import ConfigError, DataError, FcastError
-from fcast.settings import validate
+from fcast.errors import ConfigError, DataError
 
 MOST_COVARIATES = 20
-_RELEASED = (
-    r"realtime.?start(.?date)?|available.?(date|on|at|from)|pub.?date|"
-    r"(date.?)?(vintage|released?|published|publication)(.?(date|time|on|at))?"
-)
 
 
 def read_covariates(
@@ -39,10 +34,7 @@ def read_covariates(
         if isinstance(entry["path"], str) and entry["path"] == STOCKS:
             own = _stocks(entry, market)
         else:
-            downloads, said = _downloads(entry)
-            lag = _lag(entry, config.get("covariate_lag"))
-            chosen = _chosen(entry, downloads, [each.labels for each in downloads])
-            own = [_covariate(each, entry, lag, market) for each in chosen]
+            own, said = _from_files(entry, config, market)
             notes += [replace(note, what=f"{note.what} (covariates)") for note in said]
         found += _named(_joined(own), entry.get("name"))
     if len(found) > MOST_COVARIATES:
@@ -53,33 +45,29 @@ def read_covariates(
     return _told_apart(found), notes
 
 
+def _from_files(
+    entry: Entry, config: Mapping[str, Any], market: Market
+) -> tuple[list[Covariate], list[Note]]:
+    as_format, lag = config.get("as_format"), _lag(entry, config.get("covariate_lag"))
+    every, notes = read_entry(entry, as_format)
+    labels = [each.download.labels for each in every]
+    chosen = _chosen(entry, every, labels, every[0].download.source)
+    covariates = []
+    for series in chosen:
+        covariate, said = _covariate(series, entry, lag, market, as_format)
+        covariates.append(covariate)
+        notes += said
+    refuse_twins([each.name for each in covariates], [each.download for each in chosen])
+    return covariates, notes
+
+
 def _stocks(entry: Entry, market: Market) -> list[Covariate]:
     """The market's own, or all four for a market that has none."""
     if extra := set(entry) - {"path", "columns", "name"}:
         raise ConfigError(f"The sample's {STOCKS} take columns and name, not {min(extra)}.")
     every = stocks.stock_covariates()
     entry = {"columns": stocks.OF_MARKET.get(market.root)} | entry
-    return _chosen(entry, every, [(each.name,) for each in every])
-
-
-def _downloads(entry: Entry) -> tuple[list[Download], tuple[Note, ...]]:
-    source, released = entry["path"], entry.get("released", True)
-    if isinstance(source, pd.Series):
-        source = source.to_frame("value" if source.name is None else source.name)
-    if isinstance(source, pd.DataFrame) and isinstance(source.index, pd.PeriodIndex):
-        source = source.set_axis(source.index.end_time.normalize())
-    if isinstance(source, pd.DataFrame):
-        source = source.astype(dict.fromkeys(source.select_dtypes(bool).columns, float))
-    is_switch = isinstance(released, bool)
-    try:
-        downloads, notes = read_series(
-            source, read_options(entry), _RELEASED if is_switch else re.escape(str(released))
-        )
-    except FcastError as error:
-        raise type(error)(reworded(str(error))) from None
-    if not is_switch and not any(each.values.index.nlevels > 1 for each in downloads):
-        raise DataError(f"data.covariates: {downloads[0].source} has no column {released!r}.")
-    return downloads, notes
+    return _chosen(entry, every, [(each.name,) for each in every], every[0].source)
 
 
 def _lag(entry: Entry, shared: Any) -> Lag | None:
@@ -88,7 +76,9 @@ def _lag(entry: Entry, shared: Any) -> Lag | None:
     return None if shared is None else Lag.of("data.covariate_lag", shared)
 
 
-def _chosen(entry: Entry, series: list[Any], labels: Sequence[Sequence[str]]) -> list[Any]:
+def _chosen(
+    entry: Entry, series: list[Any], labels: Sequence[Sequence[str]], source: str
+) -> list[Any]:
     if (wanted := entry.get("columns")) is None:
         return series
     chosen = []
@@ -97,37 +87,35 @@ def _chosen(entry: Entry, series: list[Any], labels: Sequence[Sequence[str]]) ->
         matches = [each for each, own in pairs if str(name).lower() in map(str.lower, own)]
         if not matches:
             known = ", ".join(list(dict.fromkeys(own[0] for own in labels))[:30])
-            raise DataError(f"data.covariates: {series[0].source} has no {name!r}, only {known}.")
+            raise DataError(f"data.covariates: {source} has no {name!r}, only {known}.")
         chosen += matches
     return chosen
 
 
-def _covariate(download: Download, entry: Entry, lag: Lag | None, market: Market) -> Covariate:
+def _covariate(
+    series: SeriesAsRead, entry: Entry, lag: Lag | None, market: Market, as_format: int | None
+) -> tuple[Covariate, list[Note]]:
+    download = series.download
     if download.problem:
         raise DataError(reworded(download.problem))
     figures, (name, is_named) = _with_releases(download), _name(download)
     title = f"{name} in {download.source}"
+    is_placeholder = placeholders(figures.to_numpy(float)) & (as_format is None)
+    codes = tuple(f"{code:g}" for code in figures[is_placeholder].unique())
+    notes = [Note(f"Took a code for no figure in {name}", int(is_placeholder.sum()), codes)]
+    figures = figures[~is_placeholder]
+
     dates = as_days(figures.index.get_level_values(0))
-    published, timings = np.full(len(dates), np.datetime64("NaT", "D")), []
+    stated = np.full(len(dates), np.datetime64("NaT", "D"))
     if figures.index.nlevels > 1 and entry.get("released") is not False:
-        published = as_days(figures.index.get_level_values(1))
-        early = int((published < dates).sum())
-        said = "on its release date" + f" (which for {early:,} is before its own date)" * bool(
-            early
-        )
-        timings = [] if np.isnat(published).all() else [said]
-    if (undated := np.isnat(published)).any():
-        side = validate.one_of("dated", entry.get("dated", "auto"), ("auto", "start", "end"))
-        ends, counted_from = period_ends(dates, side)
-        if lag is None:
-            raise ConfigError(
-                f"Nothing says when {title} was published"
-                + (f" for {dates[undated][0]}" if timings else "")
-                + f". Set data.covariate_lag to the time from {counted_from} to its release, "
-                "such as 5d, 2w, 1m or 0, or give the file a column named released."
-            )
-        published = np.where(undated, lag.after(ends, market.trading_days), published)
-        timings.append(f"{lag} after {counted_from}")
+        stated = as_days(figures.index.get_level_values(1))
+    schedule = Schedule(title, lag, entry.get("dated", "auto"), market.trading_days)
+    if series.releases is None or "released" in entry or as_format:
+        published, timing = schedule.on_release(dates, stated)
+    else:
+        published, timing, note = schedule.by_column(dates, stated, series.releases)
+        notes.append(note)
+
     table = pd.DataFrame({"dated": dates, "published": published, "value": figures.to_numpy(float)})
     table = table[np.isfinite(table["value"])].drop_duplicates()
     if len(clashes := table[table.duplicated(["dated", "published"])]):
@@ -135,9 +123,9 @@ def _covariate(download: Download, entry: Entry, lag: Lag | None, market: Market
             f"{title} has two figures for {clashes['dated'].iloc[0]:%Y-%m-%d}. Keep one, say "
             "when each came out in a column named released, or set the entry's duplicates:last."
         )
-    about = name, download.source, ", or else ".join(timings)
     days = as_days(table["dated"]), as_days(table["published"])
-    return Covariate(*about, *days, table["value"].to_numpy(), is_named)
+    about = name, download.source, timing
+    return Covariate(*about, *days, table["value"].to_numpy(), is_named), notes
 
 
 def _name(download: Download) -> tuple[str, bool]:
@@ -192,5 +180,8 @@ def _told_apart(covariates: list[Covariate]) -> list[Covariate]:
     ]
     for name, count in Counter(each.name for each in covariates).items():
         if count > 1:
-            raise DataError(f"data.covariates holds {name} twice. Give each entry its own name.")
+            raise DataError(
+                f"data.covariates holds {name} twice. If they are in two entries, give each its "
+                "own name. If they are in one file, give their columns different labels."
+            )
     return covariates

@@ -8,7 +8,11 @@ import numpy as np
 import pandas as pd
 
 from fcast.data.calendars import as_days
+from fcast.data.covariates.releases import ReleaseColumn
+from fcast.data.covariates.series import LEAST_FIGURES
+from fcast.data.quotes import Note
 from fcast.errors import ConfigError
+from fcast.settings import validate
 
 _UNITS = {
     "day": r"(d|days?)?",
@@ -47,6 +51,68 @@ class Lag:
         if self.unit == "month":  # from the day after, so that a month's end leads to a month's end
             return as_days(pd.DatetimeIndex(days + 1) + pd.DateOffset(months=self.count)) - 1
         return days + self.count * (7 if self.unit == "week" else 1)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How the figures of the series ``title`` get their days of publication, with that in words."""
+
+    title: str
+    lag: Lag | None
+    dated: str
+    business_days: np.busdaycalendar
+
+    def on_release(self, dates: np.ndarray, released: np.ndarray) -> tuple[np.ndarray, str]:
+        """The release dates. The lag serves the figures that have none."""
+        undated, timings = np.isnat(released), []
+        if not undated.all():
+            early = int((released < dates).sum())
+            remark = f" (which for {early:,} is before its own date)" * bool(early)
+            timings.append(f"on its release date{remark}")
+        if undated.any():
+            which = f" for {dates[undated][0]}" if timings else ""
+            lagged, timing = self._lagged(dates, which, "give the file a column named released")
+            released = np.where(undated, lagged, released)
+            timings.append(timing)
+        return released, ", or else ".join(timings)
+
+    def by_column(
+        self, dates: np.ndarray, stated: np.ndarray, column: ReleaseColumn
+    ) -> tuple[np.ndarray, str, Note]:
+        """The same for a column that was found and not named, and so may mean something else."""
+        label, days = column.label, np.unique(stated[~np.isnat(stated)])
+        if len(days) == 1 and len(np.unique(dates[dates < stated])) >= LEAST_FIGURES:
+            if self.lag is None and column.certain:
+                what = f"Every figure has one {label}, so no earlier origin sees any. Give a lag"
+                return *self.on_release(dates, stated), Note.on_dates(what, days)
+            lagged, timing = self._lagged(dates)
+            what = f"Took the one date in {label} for the day of the download, so the lag applies"
+            return lagged, timing, Note.on_dates(what, days)
+        if column.certain:
+            return *self.on_release(dates, stated), Note("", 0)
+        lagged, timing = self._lagged(
+            dates, "", f"set the entry's released:{label} if that says so"
+        )
+        held_back = stated > lagged
+        what = (
+            f"Held figures back until their date in {label}, which may be their release (set the "
+            "entry's released to that column, or to false)"
+        )
+        timing += f", and not before its {label}" * bool(held_back.any())
+        return np.where(held_back, stated, lagged), timing, Note.on_dates(what, dates[held_back])
+
+    def _lagged(
+        self, dates: np.ndarray, which: str = "", other: str = ""
+    ) -> tuple[np.ndarray, str]:
+        side = validate.one_of("dated", self.dated, ("auto", "start", "end"))
+        ends, counted_from = period_ends(dates, side)
+        if self.lag is None:
+            raise ConfigError(
+                f"Nothing says when {self.title} was published{which}. Set data.covariate_lag to "
+                f"the time from {counted_from} to its release, such as 5d, 2w, 1m or 0"
+                f"{f', or {other}' if other else ''}."
+            )
+        return self.lag.after(ends, self.business_days), f"{self.lag} after {counted_from}"
 
 
 def period_ends(dates: np.ndarray, dated: str) -> tuple[np.ndarray, str]:

@@ -41,34 +41,45 @@ def read_downloads(
     source: Source, config: Mapping[str, Any]
 ) -> tuple[list[Download], tuple[Note, ...]]:
     """Every series in every file and sheet. Those that hold none, such as a README, are passed."""
-    downloads, notes = read_series(source, config, _PUBLISHED)
+    downloads, notes = [], []
+    for table in series_tables(source, config):
+        found = series_in(table, column_named(table, _PUBLISHED))
+        downloads += found
+        notes += table.notes if found else []
+    if not downloads:
+        raise no_series(source)
     return [
         _of_editions(each, each.values.groupby(level=[0, 1]).last().unstack())
         if each.values.index.nlevels > 1
         else each
         for each in downloads
-    ], notes
+    ], tuple(notes)
 
 
-def read_series(
-    source: Source, config: Mapping[str, Any], published: str
-) -> tuple[list[Download], tuple[Note, ...]]:
-    """The same, but by date and release date where a column's name matches ``published``."""
+def series_tables(source: Source, config: Mapping[str, Any]) -> Iterator[Table]:
     options = ReadOptions.from_config(config)
-    tables = read_tables(source, replace(options, missing=(*options.missing, *EIA_MISSING)))
-    downloads, notes = [], []
-    for table in tables:
+    for table in read_tables(source, replace(options, missing=(*options.missing, *EIA_MISSING))):
         if len(table) and _FRONT_MATTER.isdisjoint([table.stem.lower(), table.grid.sheet.lower()]):
             table.check_widths()
-            found = [each for each in _series_in(table, published) if len(each.values)]
-            downloads += _named_by_file(found, table)
-            notes += table.notes if found else []
-    if not downloads:
-        raise DataError(
-            f"{source_name(source)} holds no series. It needs a header, a column of dates and a "
-            "column of figures; docs/reference/oil-market.md shows the layouts."
-        )
-    return downloads, tuple(notes)
+            yield table
+
+
+def series_in(table: Table, published: int | None) -> list[Download]:
+    """By date, and by release date too if ``published`` is the column that holds those."""
+    found = [each for each in _series_in(table, published) if len(each.values)]
+    return [replace(each, sheet=table.grid.sheet) for each in _named_by_file(found, table)]
+
+
+def no_series(source: Source) -> DataError:
+    return DataError(
+        f"{source_name(source)} holds no series. It needs a header, a column of dates and a "
+        "column of figures; docs/reference/oil-market.md shows the layouts."
+    )
+
+
+def series_column(table: Table) -> int | None:
+    """In a long table, the column that names each row's series."""
+    return None if column_named(table, _VALUE) is None else column_named(table, _SERIES)
 
 
 def read_vintages(role: str, source: Source, config: Mapping[str, Any]) -> Download:
@@ -82,17 +93,18 @@ def read_vintages(role: str, source: Source, config: Mapping[str, Any]) -> Downl
     return found[0]
 
 
-def _series_in(table: Table, published_name: str) -> Iterator[Download]:
-    published = column_named(table, published_name)
+def _series_in(table: Table, published: int | None) -> Iterator[Download]:
     found = observation_dates(table, published)
     if found is None and published is not None:  # figures dated by their release alone
         found = observation_dates(table, None)
     if found is None:
-        yield from _a_row_each(table)
+        if across := table.below_dates():
+            yield from _a_row_each(across)
+            table.notes = across.notes
         return
     rows, dates, taken = found
     columns = [c for c in range(table.width) if c not in taken and table.holds(c) == Cell.NUMBER]
-    series, value = column_named(table, _SERIES), column_named(table, _VALUE)
+    series, value = series_column(table), column_named(table, _VALUE)
     index: pd.Index = dates
     if published is not None:
         index = pd.MultiIndex.from_arrays([dates, release_dates(table, published, rows)])
@@ -139,8 +151,6 @@ def _a_column_each(
 def _a_row_each(table: Table) -> Iterator[Download]:
     """Months across the top, as in the EIA's international data."""
     dated = header_dates(table)
-    if len(dated) < 3:
-        return
     values = np.column_stack([read_numbers(table, column, strict=False) for column in dated])
     for row, figures in enumerate(values):
         labels = tuple(filter(None, (table.cell(row, column) for column in range(min(dated)))))

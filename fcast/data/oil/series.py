@@ -26,6 +26,7 @@ class Download:
     values: pd.Series
     editions: pd.DataFrame | None = None
     problem: str = ""  # why its figures cannot be read
+    sheet: str = ""
 
     def __str__(self) -> str:
         return f"{self.labels[0]} in {self.source}"
