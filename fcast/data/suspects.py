@@ -14,6 +14,8 @@ STALE_DAYS, STALE_PERIODS = 5, 3
 JUMP_MOVES, JUMP_SHARE = 10, 0.05
 _NEAREST, _AROUND = 3, 61
 _LATEST_DATES = 3  # on which a jump that has not been taken back still starts the forecast
+_DATES_BEFORE = 5  # that show which contracts the last date should have
+_HOLE_SHARE = 0.25  # of a curve; far contracts often miss a day
 
 
 def stale_prices(quotes: Quotes) -> pd.DataFrame:
@@ -77,7 +79,38 @@ def last_date_warnings(quotes: Quotes, last: pd.Timestamp) -> tuple[str, ...]:
             "forecast starts from a curve that is mostly not quoted. Add the missing quotes, or "
             "stop earlier with data.end."
         )
+    elif missing := _holes(recent):
+        warnings.append(
+            f"The last date, {last:%Y-%m-%d}, has no price for {', '.join(missing[:6])}"
+            f"{' and others' * (len(missing) > 6)}. The forecast starts from a curve that is drawn "
+            "across that hole. Add the missing quotes, or stop earlier with data.end."
+        )
+    if (newest := table["date"].max()) > last:
+        warnings.append(
+            f"The quotes go on to {newest:%Y-%m-%d}, but the forecast starts from {last:%Y-%m-%d}, "
+            "because later dates lack prices that it needs. `fcast check` says which."
+        )
     return tuple(warnings)
+
+
+def _holes(quotes: Quotes) -> list[str]:
+    """What the last date lacks short of its farthest quote, if that is much of its curve.
+
+    The curve is that of the fullest of the dates just before.
+    """
+    table, position = quotes.table, quotes.position
+    counts = table.groupby("date").size()
+    if len(counts) < 2:
+        return []
+    last, fullest = counts.index[-1], counts.iloc[-2::-1].head(_DATES_BEFORE).idxmax()
+    today, before = (table[table["date"] == day] for day in (last, fullest))
+    if quotes.kind == "contract":
+        before = before[before["expiry"] > last]
+    nearer = before[before[position] < today[position].max()]
+    missing = nearer.loc[~nearer[quotes.kind].isin(today[quotes.kind]), quotes.kind]
+    if len(missing) < _HOLE_SHARE * (len(missing) + len(today)):
+        return []
+    return [series_name(quotes, name) for name in missing]
 
 
 def last_row_warnings(frame: pd.DataFrame) -> tuple[str, ...]:

@@ -73,6 +73,22 @@ def test_series_without_quotes_are_judged_by_their_own_moves(make_panel):
     assert not panel.warnings and ": 60 went from" in warning
 
 
+@pytest.mark.parametrize(
+    ("usual", "kept", "warning"),
+    [
+        ([0, 1, 2, 3], [0, 5], "has no price for"),
+        (range(6), [0, 3, 4, 5], "has no price for"),
+        (range(6), [2, 3, 4, 5], "but the forecast starts from"),
+        (range(6), [0, 1, 2, 3, 5], ""),
+        ([0, 1, 5], [0, 1, 5], ""),
+    ],
+)
+def test_a_hole_in_the_last_curve_is_warned_of(quotes, make_panel, usual, kept, warning):
+    rank, is_last = quotes.groupby("date").cumcount(), quotes["date"] == quotes["date"].max()
+    panel = make_panel("file", path=quotes[np.where(is_last, rank.isin(kept), rank.isin(usual))])
+    assert [warning in text for text in panel.warnings] == [True] * bool(warning)
+
+
 def test_a_last_date_with_one_contract_is_warned_of(quotes, make_panel):
     monthly = quotes[quotes["date"].isin(make_panel(years=4).dates)]
     stump = monthly.drop(monthly.index[monthly["date"] == monthly["date"].max()][1:])
