@@ -41,7 +41,8 @@ def predict(arguments: list[str]) -> None:
     panel = saved.panel(settings["data"], data)
     tables, about = saved.outlook(panel, settings["quantiles"]), describe_panel(panel)
     if out := out_folder(settings):
-        save_outlook(tables, about, out, settings["overwrite"], input_files([paths[0], data]))
+        read = [*input_files(paths[0]), *panel.files]
+        save_outlook(tables, about, out, settings["overwrite"], read)
     cautions = saved.cautions(settings["quantiles"])
     outlooks = tables["outlook"], tables["contract_outlook"]
     models = {saved.about["name"]: saved.about}

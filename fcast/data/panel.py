@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -59,6 +60,8 @@ class Panel:
         How a continuous series was adjusted at its rolls: ``difference``, ``ratio`` or ``none``.
     covariates, cautions
         Series with dates of their own, and what a user should be warned of about them.
+    files
+        The files that it was read from, which no output may replace.
     """
 
     frame: pd.DataFrame
@@ -81,6 +84,7 @@ class Panel:
     adjustment: str = "none"
     covariates: tuple[Covariate, ...] = ()
     cautions: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -12,6 +12,7 @@ from fcast.data.sample import SAMPLE_ROOTS, sample_quotes
 from fcast.data.synthetic import synthetic_quotes
 from fcast.data.views.base import PanelOptions
 from fcast.settings import validate
+from fcast.settings.inputs import input_files
 
 SOURCES = (*SAMPLE_ROOTS, "synthetic", "file", "oil_market")
 
@@ -43,8 +44,11 @@ def panel_from_config(config: Mapping[str, Any]) -> Panel:
     if config["source"] == "oil_market":
         from fcast.data.oil import oil_market_panel
 
-        return with_covariates(oil_market_panel(config), config)
-    return with_covariates(build_panel(quotes_from_config(config), panel_options(config)), config)
+        panel = oil_market_panel(config)
+    else:
+        panel = build_panel(quotes_from_config(config), panel_options(config))
+    files = tuple(path.absolute() for path in input_files(config))
+    return with_covariates(replace(panel, files=files), config)
 
 
 def with_covariates(panel: Panel, config: Mapping[str, Any]) -> Panel:

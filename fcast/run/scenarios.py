@@ -111,11 +111,12 @@ def risk(
     longest = min(market.outlook.periods for market in markets)
     horizon = next(iter(_shared_horizons(markets)), longest) if horizon is None else horizon
     runs = [market.results() for market in markets]
+    read = input_files({"path": positions}) + [f for each in markets for f in each.panel.files]
     manifest = {
         "horizon": validate.whole_number("horizon", horizon, 1, longest),
         "paths": validate.whole_number("paths", count, 100),
         "seed": seed,
-        "inputs": [str(path) for path in input_files([{"path": positions}])],
+        "inputs": [str(path.absolute()) for path in read],
         "markets": [
             {"model": each.saved.about["name"], "data": describe_panel(each.panel)}
             for each in markets

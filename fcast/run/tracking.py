@@ -21,6 +21,7 @@ from fcast.settings.secrets import without_passwords
 
 _EXTRAS = {"TensorBoardLogger": "tensorboard", "MLFlowLogger": "mlflow"}
 _MLFLOW = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_ALLOW_FILE_STORE": "true"}
+_FINAL = "final/"  # leads the names of the backtest's metrics
 _one_at_a_time = threading.Lock()  # loggers number their folders, and the environment is shared
 
 
@@ -29,6 +30,8 @@ def check_training(jobs: Sequence[Job]) -> None:
     for job in jobs:
         if isinstance(job.training.logger, Mapping):
             _check_logger(job.training.logger)
+            if not job.is_benchmark:
+                _refuse_others_logs(job.training.logger, job.name)
     asked = [job for job in jobs if job.training.trainer and not job.is_benchmark]
     if asked and not any(map(_may_train, asked)):
         raise ConfigError(
@@ -46,7 +49,7 @@ def _may_train(job: Job) -> bool:
 
 
 def _check_logger(config: Mapping[str, Any]) -> None:
-    extra = _EXTRAS.get(str(config["_target_"]).rpartition(".")[2])
+    extra = _EXTRAS.get(_class_name(config))
     if extra and not find_spec(extra):
         raise ConfigError(
             f"logger={extra} needs the {extra} extra. In the clone, run pip install '.[{extra}]'."
@@ -62,8 +65,38 @@ def _check_logger(config: Mapping[str, Any]) -> None:
 def _arguments(config: Mapping[str, Any]) -> dict[str, Any]:
     arguments = {key: value for key, value in config.items() if key != "_target_"}
     if arguments.get("save_dir"):
-        arguments["save_dir"] = str(Path(str(arguments["save_dir"])).expanduser().absolute())
+        folder = Path(str(arguments["save_dir"])).expanduser().absolute()
+        arguments["save_dir"] = str(folder)
+        if _class_name(config) == "MLFlowLogger" and not arguments.get("tracking_uri"):
+            # Lightning pastes the folder into a URI as it is, where # and ? end the path.
+            arguments["tracking_uri"] = folder.as_uri()
     return arguments
+
+
+def _class_name(config: Mapping[str, Any]) -> str:
+    return str(config["_target_"]).rpartition(".")[2]
+
+
+def _built(config: Mapping[str, Any], model: str) -> Any:
+    logger_class = locate(config["_target_"])
+    named = {"name", "run_name"} & set(signature(logger_class).parameters)
+    return logger_class(**dict.fromkeys(named, _key(model)) | _arguments(config))
+
+
+def _refuse_others_logs(config: Mapping[str, Any], model: str) -> None:
+    """With a fixed version the CSV logger replaces its two files. It may, if fcast logged them."""
+    if _class_name(config) != "CSVLogger" or config.get("version") is None:
+        return
+    folder = Path(_built(config, model).log_dir)
+    metrics = folder / "metrics.csv"
+    if metrics.is_file() and _FINAL.encode() in metrics.read_bytes().partition(b"\n")[0]:
+        return
+    for file in (metrics, folder / "hparams.yaml"):
+        if os.path.lexists(file):
+            raise ConfigError(
+                f"The logger would replace {file}, which is no log of fcast's. Choose another "
+                "logger.version or logger.save_dir."
+            )
 
 
 def log_results(jobs: Sequence[Job], results: Results) -> None:
@@ -81,9 +114,8 @@ def log_results(jobs: Sequence[Job], results: Results) -> None:
 def _log(job: Job, results: Results) -> None:
     logger, prefix = job.training.logger, ""
     if isinstance(logger, Mapping):
-        logger_class = locate(logger["_target_"])
-        named = {"name", "run_name"} & set(signature(logger_class).parameters)
-        logger = logger_class(**dict.fromkeys(named, _key(job.name)) | _arguments(logger))
+        _refuse_others_logs(logger, job.name)  # they may have come since the run began
+        logger = _built(logger, job.name)
     else:
         prefix = f"{job.name}/"  # one object serves all the models
     manifest = results.manifest
@@ -110,7 +142,7 @@ def _entries(name: str, results: Results) -> Iterator[tuple[int, dict[str, Any]]
         for step, row in enumerate(rows(results.tables.get(table))):
             yield step, {f"trials/{k}": v for k, v in row.items() if isinstance(v, int | float)}
     final = rows(results.metrics[results.metrics["series"] == "all"])
-    yield 0, {f"final/{row['metric']}/h{row['horizon']}": row["value"] for row in final}
+    yield 0, {f"{_FINAL}{row['metric']}/h{row['horizon']}": row["value"] for row in final}
 
 
 def _flat(settings: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

@@ -15,6 +15,10 @@ RUN_FILES = (
     "report.html",
     MANIFEST,
 )
+_MARKS_OF_A_RUN = {
+    "forecasts.csv": "a run's backtest and models",
+    "overview.csv": "the overview of a sweep",
+}
 
 
 def check_destination(
@@ -75,8 +79,10 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 def refuse_a_run(out: Path, newcomer: str, advice: str = "") -> None:
     """What is made from a run never takes its place, even with ``overwrite``."""
-    if Path("forecasts.csv") in earlier_files(out.expanduser()):
-        raise ConfigError(
-            f"{out} holds a run's backtest and models, which {newcomer} does not replace. "
-            f"Choose another out={advice}."
-        )
+    earlier = earlier_files(out.expanduser())
+    for file, what in _MARKS_OF_A_RUN.items():
+        if Path(file) in earlier:
+            raise ConfigError(
+                f"{out} holds {what}, which {newcomer} does not replace. "
+                f"Choose another out={advice}."
+            )

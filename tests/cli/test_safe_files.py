@@ -1,6 +1,7 @@
 """Nothing of the user's is lost, whatever ``out`` and ``overwrite`` say."""
 
 import errno
+import json
 import shutil
 from pathlib import Path
 
@@ -127,3 +128,24 @@ def test_a_full_disk_gets_one_line_and_the_sweep_resumes(command, monkeypatch, t
     (out,) = (tmp_path / "results").iterdir()
     resumed = [fcast.load_results(out / f"data_seed={n}").manifest["resumed"] for n in (1, 2)]
     assert resumed == [["rw[seed=1]", "rw[seed=2]"], ["rw[seed=1]"]]
+
+
+@pytest.mark.parametrize("name", ["risk", "predict"])
+def test_the_quotes_that_a_saved_model_finds_for_itself_are_an_input(command, tmp_path, name):
+    quotes = fcast.read_quotes("synthetic", years=6)[["date", "contract", "settle"]]
+    quotes = quotes.assign(contract=quotes["contract"].str.replace("SYN", "CL"))
+    Path("out").mkdir()
+    quotes[quotes["date"].dt.day > 24].to_csv("out/history.csv", index=False)
+    fcast.save_results(fcast.forecast("rolldown", "out/history.csv", 1), "run")
+    before = Path("out/history.csv").read_bytes()
+    manifest = {"format_version": 2, "files": {"all": ["history.csv"]}}
+    Path("out/manifest.json").write_text(json.dumps(manifest))
+    Path("book.csv").write_text("contract,lots\nCLZ2013,2\n")
+    arguments = [name, "run/models/rolldown.pt", *["book.csv", "paths=200"] * (name == "risk")]
+    assert "is an input" in command(*arguments, "out=out", "overwrite=true").problem
+    assert Path("out/history.csv").read_bytes() == before
+
+    Path("out/history.csv").rename("out/overview.csv")
+    Path("out/manifest.json").write_text(json.dumps(manifest).replace("history", "overview"))
+    refused = command(*arguments, "data.path=out/overview.csv", "out=out", "overwrite=true")
+    assert "overview of a sweep" in refused.problem

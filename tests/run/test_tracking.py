@@ -79,6 +79,7 @@ def test_a_logger_gets_settings_losses_trials_and_metrics(read, tmp_path):
     name = read.__name__.removeprefix("read_")
     if not tracking.find_spec(name):
         pytest.skip(f"the {name} extra is not installed")
+    tmp_path /= "runs #1 50%"  # which a URI would cut short
     monitor = {"_target_": "pytorch_lightning.callbacks.LearningRateMonitor"}
     results = run(logger={"logger": name, "save_dir": tmp_path}, trainer={"callbacks": [monitor]})
     logged, tables = read(tmp_path), results.tables
@@ -88,6 +89,19 @@ def test_a_logger_gets_settings_losses_trials_and_metrics(read, tmp_path):
     (losses,) = (v for key, v in logged.items() if key.startswith("validation_loss/"))
     assert losses == pytest.approx(tables["training"]["validation_loss"].tolist())
     assert logged["lr-AdamW/trainer1"][0] == pytest.approx(0.01)
+
+
+def test_a_fixed_version_replaces_only_fcast_s_own_log(tmp_path):
+    logger = {"logger": "csv", "save_dir": tmp_path, "name": "", "version": "mine"}
+    (tmp_path / "mine").mkdir()
+    (theirs := tmp_path / "mine" / "metrics.csv").write_text("step,loss\n1,2\n")
+    with pytest.raises(fcast.ConfigError, match=r"would replace .*metrics\.csv"):
+        run("ar1", logger=logger)
+    assert theirs.read_text() == "step,loss\n1,2\n"
+    theirs.unlink()
+    for _ in range(2):
+        run("ar1", logger=logger)
+    assert "final/rmse/h1" in pd.read_csv(theirs)
 
 
 def test_a_missing_extra_is_one_line(monkeypatch):
