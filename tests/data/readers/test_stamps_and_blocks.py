@@ -35,7 +35,7 @@ def test_only_a_zone_that_works_is_advised(read_text, zone, hours_before, advise
 
 def test_a_zone_that_leaves_some_weeks_wrong_is_refused(read_text):
     text = stamped((DAYS - pd.Timedelta(hours=6)).tz_localize("America/New_York"))
-    with pytest.raises(DataError, match="data.timezone=Asia/Singapore"):
+    with pytest.raises(DataError, match="timezone=Asia/Singapore"):
         read_text(text, timezone="Europe/Berlin")
 
 
