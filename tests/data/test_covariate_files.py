@@ -94,6 +94,12 @@ def test_no_figure_counts_before_a_later_date_in_its_row(label):
     assert delays(read(table, as_format=2)[0][0]) == {3}
 
 
+def test_release_dates_may_be_a_spreadsheet_s_serial_numbers():
+    serials = (WEEKS - pd.Timestamp("1899-12-30")).days
+    (found,), _ = read(pd.DataFrame({"date": serials, "rigs": FIGURES, "as_of": serials + 6}))
+    assert delays(found) == {6}
+
+
 def test_an_unknown_column_of_dates_never_makes_a_figure_earlier():
     table = pd.DataFrame({"date": WEEKS, "rigs": FIGURES, "end": WEEKS + pd.Timedelta(days=6)})
     assert delays(read(table, lag="10d")[0][0]) == {10}

@@ -48,7 +48,9 @@ def _later_dates(table: Table) -> list[int]:
     rows, dates, taken = found
     delays = {}
     for column in range(table.width):
-        if column not in taken and table.holds(column) == Cell.DATE:
+        # A spreadsheet's serial dates are numbers, so only their label tells them from figures.
+        is_labelled = re.fullmatch(f"{_KNOWN_ON}|.*date", table.names[column], re.IGNORECASE)
+        if column not in taken and (table.holds(column) == Cell.DATE or is_labelled):
             try:
                 delay = (release_dates(table, column, rows) - dates).dropna().days.to_numpy()
             except DataError:  # it is named among the columns that were left out
