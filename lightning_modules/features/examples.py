@@ -1,0 +1,114 @@
+"""Training examples: named arrays, with the dates that keep them on one side of an origin."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Every array has one entry for each example on its first axis.
+
+    Attributes
+    ----------
+    arrays
+        ``inputs`` for the module, ``targets`` (example × target) for the head, and whatever else
+        either of them reads, such as a ``mask``.
+    origins, outcomes
+        The date of each example's inputs, and the date on which its targets were known.
+    table
+        Day × feature. With it, ``inputs`` holds positions in it, so that overlapping windows
+        share their memory.
+    markets
+        The number of each example's market, which ``pooled`` sets.
+    """
+
+    arrays: Mapping[str, np.ndarray]
+    origins: np.ndarray
+    outcomes: np.ndarray
+    table: np.ndarray | None = None
+    markets: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+
+    def __post_init__(self) -> None:
+        if len(self.markets) != len(self):
+            object.__setattr__(self, "markets", np.zeros(len(self), int))
+
+    def __len__(self) -> int:
+        return len(self.origins)
+
+    def batch(self, rows: Any = slice(None)) -> dict[str, np.ndarray]:
+        batch = {name: array[rows] for name, array in self.arrays.items()}
+        return batch if self.table is None else batch | {"inputs": self.table[batch["inputs"]]}
+
+    def where(self, rows: Any) -> Self:
+        return replace(
+            self,
+            arrays={name: array[rows] for name, array in self.arrays.items()},
+            origins=self.origins[rows],
+            outcomes=self.outcomes[rows],
+            markets=self.markets[rows],
+        )
+
+    def thinned(self, most: int) -> Self:
+        """Evenly spaced, with the last one kept."""
+        stride = max(-(-len(self) // most), 1)
+        return self.where(slice((len(self) - 1) % stride, None, stride))
+
+    def split(self, share: float) -> tuple[Self, Self]:
+        """For training and for validation, which takes about the latest ``share`` of those kept.
+
+        Every training outcome is known before the first origin of validation, in any market.
+        """
+        origins, days = np.sort(self.origins), np.unique(self.origins)
+        later = len(self) - np.searchsorted(origins, days)
+        earlier = np.searchsorted(np.sort(self.outcomes), days)
+        is_small_enough = later <= share * (earlier + later)
+        day = days[is_small_enough.argmax() if is_small_enough.any() else -1]
+        return self.where(self.outcomes < day), self.where(self.origins >= day)
+
+    @property
+    def years(self) -> float:
+        """The length of history behind the examples, summed over markets."""
+        each = (self.markets == market for market in np.unique(self.markets))
+        days = sum((self.outcomes[own].max() - self.origins[own].min()).astype(int) for own in each)
+        return float(days) / 365
+
+    def digest(self) -> str:
+        """Equal for equal examples. Single precision lets different machines agree."""
+        digest = hashlib.sha256(self.origins.tobytes())
+        for array in (*self.arrays.values(), *([] if self.table is None else [self.table])):
+            digest.update(np.ascontiguousarray(array, np.float32))
+        return digest.hexdigest()
+
+
+def joined(parts: Sequence[Examples]) -> Examples:
+    """End to end. Arrays of different widths are padded with zeros, which a mask takes for false."""
+    arrays = {name: [part.arrays[name] for part in parts] for name in parts[0].arrays}
+    tables = [part.table for part in parts if part.table is not None]
+    if tables:
+        starts = np.cumsum([0, *map(len, tables)])
+        arrays["inputs"] = [rows + at for rows, at in zip(arrays["inputs"], starts, strict=False)]
+    return Examples(
+        {name: _padded(each) for name, each in arrays.items()},
+        np.concatenate([part.origins for part in parts]),
+        np.concatenate([part.outcomes for part in parts]),
+        np.concatenate(tables) if tables else None,
+        np.concatenate([part.markets for part in parts]),
+    )
+
+
+def pooled(by_market: Sequence[Examples]) -> Examples:
+    numbered = [replace(each, markets=np.full(len(each), i)) for i, each in enumerate(by_market)]
+    return joined(numbered)
+
+
+def _padded(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    widths = np.max([array.shape[1:] for array in arrays], 0).astype(int)
+    whole, start = np.zeros((sum(map(len, arrays)), *widths), arrays[0].dtype), 0
+    for array in arrays:
+        whole[(slice(start, start + len(array)), *map(slice, array.shape[1:]))] = array
+        start += len(array)
+    return whole
