@@ -85,7 +85,7 @@ class Examples:
 
 
 def joined(parts: Sequence[Examples]) -> Examples:
-    """End to end. Arrays of different widths are padded with zeros, which a mask takes for false."""
+    """End to end. Narrower arrays are padded with zeros, which a mask takes for false."""
     arrays = {name: [part.arrays[name] for part in parts] for name in parts[0].arrays}
     tables = [part.table for part in parts if part.table is not None]
     if tables:
