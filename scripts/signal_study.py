@@ -164,7 +164,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=["ftdnn", "mlp", "lstm", "tcn"])
     parser.add_argument("--studies", nargs="+", choices=STUDIES, default=list(STUDIES))
-    parser.add_argument("--runs", type=int, default=10, help="simulations of each law")
+    parser.add_argument("--runs", type=int, default=8, help="simulations of each law")
     parser.add_argument("--seed", type=int, default=2, help="the networks were designed on 0 and 1")
     given = parser.parse_args()
     for name in given.models:
