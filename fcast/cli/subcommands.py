@@ -43,7 +43,7 @@ def predict(arguments: list[str]) -> None:
     if out := out_folder(settings):
         read = [*input_files(paths[0]), *panel.files]
         save_outlook(tables, about, out, settings["overwrite"], read)
-    cautions = saved.cautions(settings["quantiles"])
+    cautions = saved.found_nothing(panel, tables["outlook"]) + saved.cautions(settings["quantiles"])
     outlooks = tables["outlook"], tables["contract_outlook"]
     models = {saved.about["name"]: saved.about}
     print_outlook(*outlooks, panel.frame, about, out, cautions, models)
