@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -83,6 +84,7 @@ def forecast(
     study.add(jobs)
     _warn(study.panel.warnings)
     results = run_study(study, strict=not several)
+    results.frames = {k: deepcopy(v) for k, v in config["data"].items() if _holds_frame(v)}
     _warn(covariates.unread(results.manifest))
     return results
 
@@ -151,6 +153,7 @@ def risk(
     data: Data | None = None,
     *,
     horizon: int | None = None,
+    days: int | None = None,
     multiplier: float | Mapping[str, float] | None = None,
     paths: int = 10_000,
     seed: int = 0,
@@ -165,7 +168,8 @@ def risk(
     if isinstance(positions, pd.Series | Mapping):
         positions = pd.Series(positions).rename_axis("contract").reset_index(name="lots")
     markets = _markets(results, data, model, trust, options)
-    return scenarios.risk(markets, _path(positions), options, horizon, multiplier, paths, seed)
+    book = _path(positions)
+    return scenarios.risk(markets, book, options, horizon, multiplier, paths, seed, days)
 
 
 @host_untouched()
@@ -206,6 +210,12 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return value.tolist()
     return [_plain(each) for each in value] if isinstance(value, list | tuple | range) else value
+
+
+def _holds_frame(value: Any) -> bool:
+    if isinstance(value, Mapping | list | tuple):
+        return any(map(_holds_frame, value.values() if isinstance(value, Mapping) else value))
+    return isinstance(value, pd.DataFrame | pd.Series)
 
 
 def _is_named(data: Data) -> bool:

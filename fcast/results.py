@@ -34,6 +34,8 @@ class Results:
         Tables laid out for reading, by title, such as an experiment's. Every cell is shown as is.
     models
         Each fitted model's saved file, by name.
+    frames
+        The ``data.*`` settings that were given as DataFrames, for paths and risk; not saved.
     """
 
     forecasts: pd.DataFrame
@@ -48,6 +50,7 @@ class Results:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     exhibits: dict[str, pd.DataFrame] = field(default_factory=dict)
     models: dict[str, bytes] = field(default_factory=dict)
+    frames: dict[str, Any] = field(default_factory=dict)
 
     @property
     def contract_forecasts(self) -> pd.DataFrame:

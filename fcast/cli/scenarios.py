@@ -41,10 +41,10 @@ def simulate(arguments: list[str]) -> None:
 
 def risk(arguments: list[str]) -> None:
     usage = (
-        "fcast risk RESULTS... POSITIONS [FILE] [horizon=N] [multiplier=N] [paths=10000] [seed=0] "
-        "[model=NAME] [out=FOLDER]"
+        "fcast risk RESULTS... POSITIONS [FILE] [horizon=N | days=N] [multiplier=N] "
+        "[paths=10000] [seed=0] [model=NAME] [out=FOLDER]"
     )
-    options = {"paths": 10_000, "horizon": None, "multiplier": None}
+    options = {"paths": 10_000, "horizon": None, "days": None, "multiplier": None}
     paths, settings, data = parse(usage, arguments, _SHARED | options, 2)
     from fcast.report.risk_page import print_risk
     from fcast.run import scenarios
@@ -57,7 +57,7 @@ def risk(arguments: list[str]) -> None:
         _markets(runs, files, settings, data),
         positions,
         data,
-        *(settings[key] for key in ("horizon", "multiplier", "paths", "seed")),
+        *(settings[key] for key in ("horizon", "multiplier", "paths", "seed", "days")),
     )
     with claimed(out_folder(settings), Path("results", "risk")) as claim:
         save_risk(assessed, claim.out, settings["overwrite"])

@@ -15,6 +15,7 @@ from fcast.report.notebook import as_figure
 from fcast.report.palette import Palette
 from fcast.report.table import Table, cells
 from fcast.scenarios.assessment import Risk
+from fcast.scenarios.history import periods_needed
 from fcast.scenarios.measures import measures
 from fcast.settings import validate
 
@@ -67,17 +68,39 @@ def sentences(risk: Risk) -> list[str]:
         f"{_money(figures['var_95'])} {money}.",
         f"In those cases the average loss is {_money(figures['es_95'])} {money}.",
     ]
+    return said + _roll_back_sentences(risk)
+
+
+def _roll_back_sentences(risk: Risk) -> list[str]:
     if risk.backtest.empty:
-        return [*said, "The book could not be rolled back: that needs a run's backtest at this "
-                "horizon, on a curve as long as the book."]  # fmt: skip
-    test = risk.backtest.iloc[0]
-    fits = "can be chance" if test["kupiec_pvalue"] >= 0.05 else "is unlikely to be chance"
-    said.append(
-        f"Rolled back through history, the book lost more than its 95% value at risk in "
-        f"{int(test['breaches'])} of {int(test['origins'])} periods ({test['rate']:.1%}). The "
-        f"difference from 5% {fits}."
-    )
-    return said + ["The breaches came in clusters."] * bool(test["christoffersen_pvalue"] < 0.05)
+        return [
+            "The book could not be rolled back, as there are no past periods to hold it in. That "
+            "needs past curves as long as the book and, without days=, a run's backtest at this "
+            "horizon."
+        ]
+    test = next(risk.backtest.itertuples())
+    said = [
+        f"Rolled back {_held(risk)}, the book lost more than its 95% value at risk in "
+        f"{test.breaches} of {wording.counted(test.origins, 'period')} ({test.rate:.1%}), and more "
+        f"than a plain EWMA's in {test.ewma_breaches}."
+    ]
+    if not test.enough_periods:
+        said.append(
+            f"These are too few periods to tell whether the rate is 5%: that takes "
+            f"{periods_needed(test.level)}."
+        )
+        said += ["Even so, the breaches are too many for chance."] * bool(
+            test.kupiec_pvalue < 0.05 and test.rate > 0.05
+        )
+        return said
+    fits = "can be chance" if test.kupiec_pvalue >= 0.05 else "is unlikely to be chance"
+    said.append(f"The difference from 5% {fits}.")
+    return said + ["The breaches came in clusters."] * bool(test.christoffersen_pvalue < 0.05)
+
+
+def _held(risk: Risk) -> str:
+    seasonal = risk.manifest["seasonal"]
+    return "in the same delivery months" if seasonal else "at the same places on the curve"
 
 
 def _title(risk: Risk) -> str:
@@ -124,9 +147,10 @@ def _history(risk: Risk) -> Chart | None:
         Mark(past["target_date"], past["gain"], "gain", "dots"),
         Mark(past["target_date"], -past["var_95"], "95% value at risk", tone=1),
         Mark(past["target_date"], -past["var_99"], "99% value at risk", "dashed", tone=1),
+        Mark(past["target_date"], -past["ewma_var_95"], "95% by a plain EWMA", "dashed"),
         Mark(broken["target_date"], broken["gain"], "breach", "ring", tone=2),
     ]
-    note = "The same lots at the same places on the curve, with what was known at each origin."
+    note = f"The same lots {_held(risk)}, with what was known at each origin."
     return Chart(
         "The book rolled back", "date", f"gain, {risk.manifest['currency']}", marks, [note]
     )
@@ -134,7 +158,7 @@ def _history(risk: Risk) -> Chart | None:
 
 def _tables(risk: Risk) -> list[Table]:
     horizon, money = risk.manifest["horizon"], risk.manifest["currency"]
-    data = risk.manifest["markets"][0]["data"]
+    data = {"frequency": risk.manifest["frequency"]}
     ahead = f"in {wording.periods(horizon, data)}"
 
     def at_horizon(table: pd.DataFrame) -> list:
@@ -195,20 +219,35 @@ def _tables(risk: Risk) -> list[Table]:
         ),
         Table(
             "Breaches of the value at risk",
-            ["level", "periods", "breaches", "rate", "Kupiec p", "Christoffersen p"],
+            [
+                "level",
+                "periods",
+                "breaches",
+                "rate",
+                "EWMA's\nbreaches",
+                "Kupiec p",
+                "Christoffersen p",
+            ],
             [
                 cells(
                     f"{r.level}%",
                     r.origins,
                     r.breaches,
                     _share(r.rate),
+                    r.ewma_breaches,
                     *map(wording.pvalue, (r.kupiec_pvalue, r.christoffersen_pvalue)),
                 )
                 for r in at_horizon(risk.backtest)
             ],
             notes=[
                 "A small p says that the rate is wrong (Kupiec), or that breaches cluster "
-                "(Christoffersen). The second is undefined without a breach."
+                "(Christoffersen). The second is undefined without a breach.",
+                *(
+                    f"At {r.level}% there are too few periods to tell; that takes "
+                    f"{periods_needed(r.level)}."
+                    for r in at_horizon(risk.backtest)
+                    if not r.enough_periods
+                ),
             ],
         ),
     ]

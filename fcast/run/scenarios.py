@@ -2,10 +2,12 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fcast.data.markets import find_market
@@ -13,11 +15,15 @@ from fcast.data.panel import Panel
 from fcast.data.readers.cells.files import Source
 from fcast.data.readers.options import ReadOptions
 from fcast.errors import ConfigError, DataError, FcastError
-from fcast.results import Results
+from fcast.results import CONTRACT_COLUMNS, Results
 from fcast.run.describe import describe_panel
-from fcast.scenarios import history, paths
+from fcast.scenarios import paths
 from fcast.scenarios.assessment import Risk, assess
+from fcast.scenarios.comovement import shared_days
 from fcast.scenarios.moves import Moves
+from fcast.scenarios.past import PastPeriods
+from fcast.scenarios.path_scores import joint_scores
+from fcast.scenarios.paths import MarketForecast
 from fcast.scenarios.positions import read_positions
 from fcast.settings import validate
 from fcast.settings.inputs import input_files
@@ -28,6 +34,7 @@ from fcast.store.saved import SavedModel, load_model
 Run = str | Path | Results
 DataChoice = tuple[str | None, Mapping[str, Any]]  # a data set's name, and ``data.*`` settings
 
+MOST_DAYS = 504  # two years of trading
 _OF_ANY_FILE = ("encoding", "delimiter", "decimal", "missing")  # keys that a reader's errors advise
 
 
@@ -37,21 +44,38 @@ class Fitted:
 
     saved: SavedModel
     run: Results | Path | None
-    outlook: paths.Outlook
+    forecast: MarketForecast
 
     @property
     def panel(self) -> Panel:
-        return self.outlook.moves.panel
+        return self.forecast.moves.panel
 
+    @property
+    def periods(self) -> int:
+        return max(self.saved.about["horizons"])
+
+    @cached_property
     def results(self) -> Results | None:
         return load_results(self.run) if isinstance(self.run, Path) else self.run
 
+    def dates_ahead(self) -> np.ndarray:
+        last = np.array([len(self.panel) - 1])
+        return np.concatenate([self.panel.dates_ahead(last, h + 1) for h in range(self.periods)])
+
+    def backtest(self, horizon: int | None) -> MarketForecast:
+        """The run's past forecasts at this horizon, which may be none."""
+        if horizon is None or self.results is None:
+            return replace(self.forecast, contracts=pd.DataFrame(columns=list(CONTRACT_COLUMNS)))
+        table = self.results.contract_forecasts
+        wanted = (table["model"] == self.saved.about["name"]) & (table["horizon"] == horizon)
+        return replace(self.forecast, contracts=table[wanted])
+
     def warnings(self) -> list[str]:
         said = list(self.panel.warnings)
-        if self.outlook.contracts["q50"].isna().any():
+        if self.forecast.contracts["q50"].isna().any():
             said.append(
                 f"{self.saved.about['name']} has too few past errors for a range at some horizons. "
-                "There, the paths' width comes from its other horizons or from past moves."
+                "There, the paths' width comes from the contracts' own recent moves."
             )
         return said
 
@@ -63,34 +87,41 @@ def open_markets(
     if not runs or len(data) not in (1, len(runs)):
         raise ConfigError("Give a saved model for each market, and data for all or for each.")
     opened = [_open(run, model, trust) for run in runs]
-    choices = list(data) * (len(runs) // len(data))
+    choices = [
+        _with_frames(choice, saved, run)
+        for choice, (saved, run) in zip(list(data) * (len(runs) // len(data)), opened, strict=True)
+    ]
     panels = [saved.panel(*choice) for (saved, _), choice in zip(opened, choices, strict=True)]
     _check_alike(panels)
     if len({panel.days[-1] for panel in panels}) > 1:
-        shared = set.intersection(*(set(Moves.of(panel).days) for panel in panels))
-        if not shared:
+        shared = shared_days([Moves.of(panel).days for panel in panels])
+        if not len(shared):
             raise DataError("The markets have no date in common.")
         panels = [
-            saved.panel(source, {**changes, "end": str(max(shared))})
+            saved.panel(source, {**changes, "end": str(shared[-1])})
             for (saved, _), (source, changes) in zip(opened, choices, strict=True)
         ]
     return [
-        Fitted(saved, run, _outlook(saved, panel))
+        Fitted(saved, run, _forecast(saved, panel))
         for (saved, run), panel in zip(opened, panels, strict=True)
     ]
 
 
 def simulate(markets: Sequence[Fitted], count: int, seed: int) -> list[paths.Paths]:
     count, seed = validate.whole_number("paths", count), validate.whole_number("seed", seed, 0)
-    return paths.simulate([market.outlook for market in markets], count, seed)
+    forecasts, origin = [market.forecast for market in markets], markets[0].panel.days[-1]
+    return paths.simulate(forecasts, origin, [each.dates_ahead() for each in markets], count, seed)
 
 
 def score_paths(markets: Sequence[Fitted], seed: int) -> pd.DataFrame:
-    backtests = _backtests(markets, [market.results() for market in markets])
-    scores = [history.joint_scores(backtests, h, seed) for h in _shared_horizons(markets)]
+    seed = validate.whole_number("seed", seed, 0)
+    scores = [
+        joint_scores([market.backtest(horizon) for market in markets], horizon, seed)
+        for horizon in _shared_horizons(markets)
+    ]
     if not any(map(len, scores)):
         raise FcastError(
-            "Paths are scored on a run's backtest, with its ranges, and there is none here. "
+            "Paths are scored on a run's backtest, and there is none here. "
             "Name a results folder, or a model inside one."
         )
     return pd.concat([each for each in scores if len(each)], ignore_index=True)
@@ -104,27 +135,78 @@ def risk(
     multiplier: float | Mapping[str, float] | None,
     count: int,
     seed: int,
+    days: int | None = None,
 ) -> Risk:
     held = read_positions(
         positions, ReadOptions.from_config({k: options.get(k) for k in _OF_ANY_FILE})
     )
-    longest = min(market.outlook.periods for market in markets)
-    horizon = next(iter(_shared_horizons(markets)), longest) if horizon is None else horizon
-    runs = [market.results() for market in markets]
     read = input_files({"path": positions}) + [f for each in markets for f in each.panel.files]
+    count, seed = validate.whole_number("paths", count, 100), validate.whole_number("seed", seed, 0)
+    if days is None:
+        horizon, frequency = _horizon(markets, horizon), markets[0].panel.frequency
+        drawn = simulate(markets, count, seed)
+        backtests = [market.backtest(horizon) for market in markets]
+        past = PastPeriods.of_horizon(backtests, horizon)
+    else:
+        horizon, frequency = _days(markets, days, horizon), "daily"
+        origin, clock = markets[0].panel.days[-1], _trading_days(markets)
+        dates = np.busday_offset(origin, np.arange(horizon) + 1, "backward", busdaycal=clock)
+        forecasts = [market.forecast for market in markets]
+        drawn = paths.simulate(forecasts, origin, [dates] * len(markets), count, seed, clock)
+        is_daily_run = markets[0].panel.frequency == "daily"
+        backtests = [market.backtest(horizon if is_daily_run else None) for market in markets]
+        past = PastPeriods.of_days(backtests, horizon, clock)
     manifest = {
-        "horizon": validate.whole_number("horizon", horizon, 1, longest),
-        "paths": validate.whole_number("paths", count, 100),
+        "horizon": horizon,
+        "frequency": frequency,
+        "paths": count,
         "seed": seed,
         "inputs": [str(path.absolute()) for path in read],
         "markets": [
             {"model": each.saved.about["name"], "data": describe_panel(each.panel)}
             for each in markets
         ],
-        "multipliers": _multipliers(markets, runs, multiplier),
+        "multipliers": _multipliers(markets, [market.results for market in markets], multiplier),
         "warnings": [warning for market in markets for warning in market.warnings()],
     }
-    return assess(held, simulate(markets, count, seed), _backtests(markets, runs), manifest)
+    return assess(held, drawn, backtests, past, manifest)
+
+
+def _horizon(markets: Sequence[Fitted], given: int | None) -> int:
+    longest = min(market.periods for market in markets)
+    shortest = next(iter(_shared_horizons(markets)), longest)
+    return validate.whole_number("horizon", shortest if given is None else given, 1, longest)
+
+
+def _days(markets: Sequence[Fitted], given: int, horizon: int | None) -> int:
+    if horizon is not None:
+        raise ConfigError(
+            f"Give days= or horizon=, not both. horizon counts {markets[0].panel.period_name}s."
+        )
+    for market in markets:
+        if not market.forecast.moves.is_daily:
+            raise DataError(
+                f"days= needs daily quotes, and those of {market.panel.source} are further apart. "
+                f"Use horizon=, which counts {market.panel.period_name}s."
+            )
+    return validate.whole_number("days", given, 1, MOST_DAYS)
+
+
+def _trading_days(markets: Sequence[Fitted]) -> np.busdaycalendar:
+    """Those on which all the markets are open."""
+    holidays = [market.panel.market.trading_days.holidays for market in markets]
+    return np.busdaycalendar(holidays=np.concatenate(holidays))
+
+
+def _with_frames(choice: DataChoice, saved: SavedModel, run: Results | Path | None) -> DataChoice:
+    """Results still hold the DataFrames that they were made from, which a saved model does not."""
+    source, changes = choice
+    frames = dict(run.frames) if isinstance(run, Results) else {}
+    if source is not None:
+        frames.pop("path", None)
+    if not saved.about.get("covariates"):
+        frames.pop("covariates", None)
+    return source, {**frames, **changes}
 
 
 def _open(run: Run, model: str | None, trust: bool) -> tuple[SavedModel, Results | Path | None]:
@@ -161,31 +243,18 @@ def _check_alike(panels: Sequence[Panel]) -> None:
         raise DataError(f"Give one model for each market; these are of {', '.join(roots)}.")
 
 
-def _outlook(saved: SavedModel, panel: Panel) -> paths.Outlook:
-    moves, tables = Moves.of(panel), saved.outlook(panel)
-    contracts, periods = tables["contract_outlook"], max(saved.about["horizons"])
+def _forecast(saved: SavedModel, panel: Panel) -> MarketForecast:
+    moves, contracts = Moves.of(panel), saved.outlook(panel)["contract_outlook"]
     if contracts.empty:
         raise DataError(
             f"{saved.about['name']} forecasts no contract that still trades on its target date. "
             "Use a shorter horizon, or data.view=constant_maturity."
         )
-    return paths.Outlook(moves, panel.days[-1], contracts, tables["spread_outlook"], periods)
+    return MarketForecast(moves, contracts, saved.model)
 
 
 def _shared_horizons(markets: Sequence[Fitted]) -> list[int]:
     return sorted(set.intersection(*(set(each.saved.about["horizons"]) for each in markets)))
-
-
-def _backtests(markets: Sequence[Fitted], runs: Sequence[Results | None]) -> list[history.Backtest]:
-    backtests = []
-    for market, run in zip(markets, runs, strict=True):
-        if run is None:
-            return []
-        name = market.saved.about["name"]
-        tables = (run.contract_forecasts, run.spread_forecasts)
-        contracts, spreads = (table[table["model"] == name] for table in tables)
-        backtests.append(history.Backtest(market.outlook.moves, contracts, spreads))
-    return backtests
 
 
 def _multipliers(

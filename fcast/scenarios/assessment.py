@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from fcast.scenarios import book, history, measures
-from fcast.scenarios.paths import Paths
+from fcast.scenarios.books.exposure import Exposure
+from fcast.scenarios.past import PastPeriods
+from fcast.scenarios.paths import MarketForecast, Paths
 from fcast.scenarios.positions import Position
+from fcast.scenarios.rolling import is_seasonal
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -61,7 +64,8 @@ class Risk:
 def assess(
     positions: Sequence[Position],
     markets: Sequence[Paths],
-    backtests: Sequence[history.Backtest],
+    backtests: Sequence[MarketForecast],
+    past_periods: PastPeriods,
     manifest: dict[str, Any],
 ) -> Risk:
     moves, origin, horizon = (
@@ -78,7 +82,15 @@ def assess(
         own = [replace(position, amount=0.0, physical=False) for position in physical]
         futures = measures.merged(futures or book.resolve(own, moves, origin, multipliers, True))
         _, gains["unhedged"], gains["hedged"] = measures.best_hedge(rows, futures, markets, horizon)
-    past = history.rolled_back(rows, markets, backtests, horizon, manifest["seed"])
+    columns = np.concatenate([row.columns for row in rows])
+    net = Exposure(
+        np.concatenate([np.full(len(row.columns), row.market) for row in rows]),
+        columns,
+        np.zeros_like(columns),
+        np.concatenate([row.position.amount * row.weights for row in rows]),
+    )
+    seasonal = any(is_seasonal(moves[index]) for index in np.unique(net.market))
+    past = history.rolled_back(net, backtests, origin, past_periods, seasonal, manifest["seed"])
     return Risk(
         risk=measures.risk_table(rows, markets, periods),
         contributions=measures.contributions(rows, markets, periods),
@@ -88,6 +100,6 @@ def assess(
         history=past,
         gains=pd.DataFrame(gains),
         manifest=manifest
-        | {"currency": book.currency(moves), "origin": str(origin)}
+        | {"currency": book.currency(moves), "origin": str(origin), "seasonal": seasonal}
         | {"target_date": str(np.datetime64(markets[0].dates[horizon - 1], "D"))},
     )

@@ -1,142 +1,107 @@
-"""Backtests of paths: at past origins, from what the model said then and the moves known then."""
+"""A book rolled back through history: its value at risk at past origins, and what it then lost."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import reduce
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from fcast.data.calendars import as_days
 from fcast.evaluation.breaches import christoffersen, kupiec
-from fcast.evaluation.joint import energy_score, variogram_score
-from fcast.scenarios.book import Row
-from fcast.scenarios.measures import LEVELS, gains, measures
-from fcast.scenarios.moves import LEAST_MOVES, Moves
-from fcast.scenarios.paths import Outlook, Paths, simulate
+from fcast.model.ewma_joint import PAST_DATES, recent_weights
+from fcast.scenarios.books.exposure import Exposure
+from fcast.scenarios.comovement import shared_days
+from fcast.scenarios.measures import LEVELS, values_at_risk
+from fcast.scenarios.moves import Moves
+from fcast.scenarios.past import PastPeriods
+from fcast.scenarios.paths import MarketForecast
+from fcast.scenarios.rolling import rolled_columns
 
-MOST_ORIGINS = 250
-SCORED_CONTRACTS = 12
-_PATHS = 1000
-_HISTORY = ["origin", "target_date", "gain", *(f"var_{level}" for level in LEVELS)]
-
-
-@dataclass(frozen=True)
-class Backtest:
-    """One model's past forecasts of one market, by contract and by spread."""
-
-    moves: Moves
-    contracts: pd.DataFrame
-    spreads: pd.DataFrame
+LEAST_EXPECTED = 5  # breaches, the usual least for a χ² test
+# The 95% and 99% points of Student's t with 5 degrees of freedom, over its standard deviation.
+_STUDENT_POINTS = np.array([2.0150484, 3.3649300]) / np.sqrt(5 / 3)
+_OURS = [f"var_{level}" for level in LEVELS]
+_EWMA = [f"ewma_var_{level}" for level in LEVELS]
+_HISTORY = ["origin", "target_date", "gain", *_OURS, *_EWMA, "first_contract"]
+_TESTS = [
+    *("horizon", "level", "origins", "breaches", "rate", "kupiec_pvalue", "christoffersen_pvalue"),
+    *("ewma_breaches", "ewma_rate", "enough_periods"),
+]
 
 
 def rolled_back(
-    rows: Sequence[Row],
-    today: Sequence[Paths],
-    backtests: Sequence[Backtest],
-    horizon: int,
+    book: Exposure,
+    markets: Sequence[MarketForecast],
+    today: np.datetime64,
+    periods: PastPeriods,
+    seasonal: bool,
     seed: int,
 ) -> pd.DataFrame:
-    """The same lots at the same places on the curve: their value at risk, and what they gained."""
+    """A row for each past period. ``seasonal`` holds the book in the same delivery months."""
+    if not len(book.market) or not len(periods.origins):
+        return pd.DataFrame(columns=_HISTORY)
+    moves = [market.moves for market in markets]
+    columns = rolled_columns(book, moves, today, periods.origins, seasonal)
+    chosen = periods.apart(columns[:, 0] >= 0)
+    periods, columns = periods.at(chosen), columns[chosen]
+    held = [columns[:, book.market == index] for index in range(len(markets))]
+    days, first_leg = shared_days([each.days for each in moves]), _first_leg(book, moves)
+
     found = []
-    for markets, targets in _past_paths(backtests, horizon, seed):
-        if not (book := _moved(rows, today, markets)):
-            continue
-        changes = [_changes(paths, day) for paths, day in zip(markets, targets, strict=True)]
-        gain = sum(r.position.amount * r.weights @ changes[r.market][r.columns] for r in book)
-        risk = measures(gains(book, markets, horizon).sum(0))
-        found.append((markets[0].origin, targets[0], gain, *(risk[name] for name in _HISTORY[3:])))
+    for period, paths in enumerate(periods.paths(markets, seed, held)):
+        origin, targets = periods.origins[period], periods.targets[period]
+        then = replace(book, column=columns[period])
+        gain = float(then.realised(moves, origin, targets))
+        ours = values_at_risk(then.gains(paths, 1))
+        rival = _STUDENT_POINTS * _ewma_deviation(then, moves, days, origin, targets, periods.clock)
+        name = moves[book.market[first_leg]].names[then.column[first_leg]]
+        found.append((origin, targets[0], gain, *ours, *rival, name))
     return pd.DataFrame(found, columns=_HISTORY)
 
 
 def breach_tests(history: pd.DataFrame, horizon: int) -> pd.DataFrame:
     found = []
     for level in LEVELS if len(history) else ():
-        broken = (-history["gain"] > history[f"var_{level}"]).to_numpy()
-        tests = kupiec(broken, 1 - level / 100), christoffersen(broken)
-        found.append((horizon, level, len(broken), int(broken.sum()), broken.mean(), *tests))
-    columns = ["horizon", "level", "origins", "breaches", "rate"]
-    return pd.DataFrame(found, columns=[*columns, "kupiec_pvalue", "christoffersen_pvalue"])
+        ours, rival = (
+            (-history["gain"] > history[f"{method}var_{level}"]).to_numpy()
+            for method in ("", "ewma_")
+        )
+        tests = kupiec(ours, 1 - level / 100), christoffersen(ours)
+        enough = len(history) >= periods_needed(level)
+        counts = [(int(broken.sum()), broken.mean()) for broken in (ours, rival)]
+        found.append((horizon, level, len(history), *counts[0], *tests, *counts[1], enough))
+    return pd.DataFrame(found, columns=_TESTS)
 
 
-def joint_scores(backtests: Sequence[Backtest], horizon: int, seed: int) -> pd.DataFrame:
-    """By origin, the scores of the nearest contracts' changes under the paths and two rivals."""
-    found, generator = [], np.random.default_rng(seed)
-    for markets, targets in _past_paths(backtests, horizon, seed):
-        origin = markets[0].origin
-        starts = reduce(np.intersect1d, (p.moves.starts(origin, horizon) for p in markets))
-        simulated, past, outcome = [], [], []
-        for paths, target in zip(markets, targets, strict=True):
-            plain = paths.moves.changes(starts, horizon)[:, :SCORED_CONTRACTS]
-            usual = int((np.isfinite(plain).sum(0) > len(plain) / 2).sum())
-            alive = np.flatnonzero(paths.alive[-1])[:usual]
-            simulated.append((paths.prices[-1, alive] - paths.settles[alive, None]).T)
-            past.append(plain[:, : len(alive)])
-            outcome.append(_changes(paths, target)[paths.columns[alive]])
-        draws, history, actual = np.hstack(simulated), np.hstack(past), np.hstack(outcome)
-        history = history[np.isfinite(history).all(1)]
-        if len(history) < LEAST_MOVES or not len(actual):
-            continue
-        methods = {
-            "paths": draws,
-            "independent": generator.permuted(draws, axis=0),
-            "historical": generator.permutation(history)[:_PATHS],
-        }
-        found += [
-            (origin, horizon, name, energy_score(each, actual), variogram_score(each, actual))
-            for name, each in methods.items()
-        ]
-    return pd.DataFrame(found, columns=["origin", "horizon", "method", "energy", "variogram"])
+def periods_needed(level: int) -> int:
+    """To tell whether a value at risk at this level, in percent, is broken too often."""
+    return 100 * LEAST_EXPECTED // (100 - level)
 
 
-def _past_paths(
-    backtests: Sequence[Backtest], horizon: int, seed: int
-) -> Iterator[tuple[list[Paths], list[np.datetime64]]]:
-    """At origins a horizon apart, since the tests need outcomes that do not overlap."""
-    if not (outlooks := [_outlooks(backtest, horizon) for backtest in backtests]):
-        return
-    panels = [backtest.moves.panel for backtest in backtests]
-    origins, free = [], np.datetime64("1800-01-01")
-    for origin in sorted(set.intersection(*map(set, outlooks))):
-        starts = reduce(np.intersect1d, (each.moves.starts(origin) for each in backtests))
-        if origin >= free and len(starts) >= LEAST_MOVES:
-            targets = [p.days[np.searchsorted(p.days, origin) + horizon] for p in panels]
-            origins.append((origin, targets))
-            free = targets[0]
-    for origin, targets in origins[-MOST_ORIGINS:]:
-        own_seed = seed + int(origin.astype(int)) % 2**16
-        yield simulate([each[origin] for each in outlooks], _PATHS, own_seed), targets
+def _first_leg(book: Exposure, markets: Sequence[Moves]) -> int:
+    legs = zip(book.market, book.column, strict=True)
+    return int(np.argmin([markets[market].expiries[column] for market, column in legs]))
 
 
-def _outlooks(backtest: Backtest, horizon: int) -> dict[np.datetime64, Outlook]:
-    panel, tables = backtest.moves.panel, (backtest.contracts, backtest.spreads)
-    contracts, spreads = (dict(iter(t[t["horizon"] == horizon].groupby("origin"))) for t in tables)
-    scored = set(panel.days[: max(panel.finished_rows - horizon, 0)])
-    return {
-        day: Outlook(backtest.moves, day, rows, spreads.get(origin, tables[1].iloc[:0]), horizon)
-        for origin, rows in contracts.items()
-        if (day := as_days([origin])[0]) in scored and rows["q50"].notna().any()
-    }
+def _ewma_deviation(
+    book: Exposure,
+    markets: Sequence[Moves],
+    days: np.ndarray,
+    origin: np.datetime64,
+    targets: np.ndarray,
+    clock: np.busdaycalendar,
+) -> float:
+    """RiskMetrics' rule: the book's own past daily gains, and the square root of time.
 
-
-def _changes(paths: Paths, target: np.datetime64) -> np.ndarray:
-    """Of every contract. One that expired on the way is closed at its last price."""
-    moves = paths.moves
-    return moves.last_known[moves.row(target)] - moves.prices[moves.row(paths.origin)]
-
-
-def _moved(rows: Sequence[Row], today: Sequence[Paths], then: Sequence[Paths]) -> list[Row]:
-    """The book at a past origin, or none of it where the curve was too short for it.
-
-    Places count from the first contract that outlives the first period.
+    A leg that is priced before the period ends counts for the time until then.
     """
-    places = [np.searchsorted(today[row.market].columns, row.columns) for row in rows]
-    moved = []
-    for row, place in zip(rows, places, strict=True):
-        now, past = today[row.market], then[row.market]
-        nearest = min(p.min() for r, p in zip(rows, places, strict=True) if r.market == row.market)
-        place = place + max(past.alive[0].argmax() - now.alive[0].argmax(), -nearest)
-        if place.max() >= len(past.columns):
-            return []
-        moved.append(replace(row, columns=past.columns[place]))
-    return moved
+    days = days[: days.searchsorted(origin, "right")][-PAST_DATES:]
+    gains = np.zeros(len(days) - 1)
+    for index, (moves, target) in enumerate(zip(markets, targets, strict=True)):
+        own = book.market == index
+        ends = np.clip(book.pricing_days(moves, own), origin, target)
+        time = np.busday_count(origin + 1, ends + 1, busdaycal=clock)
+        prices = moves.prices[moves.days.searchsorted(days)[:, None], book.column[own]]
+        gains += np.diff(prices, axis=0) @ (book.money[own] * np.sqrt(time))
+    squares = gains**2 / np.busday_count(days[:-1], days[1:], busdaycal=clock).clip(1)
+    weights = recent_weights(len(squares)) * np.isfinite(squares)
+    return float(np.sqrt(weights @ np.nan_to_num(squares) / (weights.sum() or np.nan)))

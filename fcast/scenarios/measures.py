@@ -21,9 +21,16 @@ def gains(rows: Sequence[Row], markets: Sequence[Paths], period: int) -> np.ndar
     return np.reshape(each, (len(rows), markets[0].prices.shape[2]))
 
 
+def values_at_risk(gain: np.ndarray) -> np.ndarray:
+    """At each of the ``LEVELS``: the loss that so many percent of the paths stay within."""
+    ordered = np.sort(gain)
+    places = (1 - np.array(LEVELS) / 100) * (len(gain) - 1)
+    return -np.interp(places, np.arange(len(gain)), ordered) + 0.0
+
+
 def measures(gain: np.ndarray) -> dict[str, float]:
     """Value at risk and expected shortfall are losses, so they are positive where money is lost."""
-    at_risk = {level: -float(np.quantile(gain, 1 - level / 100)) + 0.0 for level in LEVELS}
+    at_risk = dict(zip(LEVELS, values_at_risk(gain).tolist(), strict=True))
     return (
         {"expected_gain": float(gain.mean())}
         | {f"var_{level}": loss for level, loss in at_risk.items()}

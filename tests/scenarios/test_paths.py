@@ -7,11 +7,9 @@ import pytest
 from scipy.stats import kurtosis
 
 import fcast
-from fcast.data.calendars import maturity_in_weekdays
-from fcast.results import QUANTILE_COLUMNS
-from fcast.scenarios.margins import quantiles_of
+from fcast.scenarios.moves import Moves
+from fcast.scenarios.paths import MarketForecast, simulate
 
-LEVELS = [0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95]
 STORED = Path(__file__).parents[1] / "stored" / "format_1" / "models"
 
 
@@ -22,10 +20,13 @@ def wide(paths, horizon):
 
 
 def assert_agrees(paths, published):
-    for horizon, rows in published.dropna(subset="q50").groupby("horizon"):
-        drawn = wide(paths, horizon)[rows["contract"]].quantile(LEVELS).to_numpy().T
-        width = (rows["q95"] - rows["q05"]).to_numpy()[:, None]
-        assert np.abs((drawn - rows[list(QUANTILE_COLUMNS)].to_numpy()) / width).max() < 0.01
+    """Each contract has the model's mean, and the nearest twelve have its width."""
+    for horizon, rows in published.groupby("horizon"):
+        drawn = wide(paths, horizon)[rows["contract"]]
+        np.testing.assert_allclose(drawn.mean(), rows["forecast"], rtol=1e-5)
+        if rows["q50"].notna().all():
+            width = (drawn.quantile(0.9) - drawn.quantile(0.1))[:12].sum()
+            assert width == pytest.approx((rows["q90"] - rows["q10"])[:12].sum(), rel=0.15)
 
 
 def test_every_period_has_the_contracts_that_still_trade(paths, today):
@@ -35,18 +36,8 @@ def test_every_period_has_the_contracts_that_still_trade(paths, today):
         assert set(rows["contract"]) == set(today.index[today["expiry"] >= day])
 
 
-def test_contracts_keep_their_published_quantiles(run, paths):
+def test_contracts_have_the_model_s_mean_and_width(run, paths):
     assert_agrees(paths, run.tables["contract_outlook"].query("model == 'ar1'"))
-
-
-def test_a_spread_comes_near_its_published_width(run, paths, today):
-    for row in run.spread_outlook.query("model == 'ar1'").itertuples():
-        prices = wide(paths, row.horizon)
-        expiries = today.loc[prices.columns, "expiry"].sort_values()
-        left = maturity_in_weekdays(np.datetime64(row.target_date, "D"), expiries)
-        legs = [np.interp([30, 240], left, path) for path in prices[expiries.index].to_numpy()]
-        low, high = np.quantile(np.array(legs) @ [1, -1], [0.1, 0.9])
-        assert high - low == pytest.approx(row.q90 - row.q10, rel=0.1)
 
 
 def test_paths_widen_with_time_and_remember_where_they_were(paths, today):
@@ -60,11 +51,6 @@ def test_a_seed_repeats_and_one_path_is_enough(run):
     assert one.equals(again) and not one.equals(other) and one["path"].eq(0).all()
 
 
-def test_quantiles_of_is_numpy_s():
-    draws = np.random.default_rng(0).normal(size=(3, 57))
-    assert quantiles_of(draws, np.array(LEVELS)) == pytest.approx(np.quantile(draws, LEVELS, 1).T)
-
-
 @pytest.mark.parametrize("name", ["rw", "ftdnn", "auto", "schwartz_smith", "var"])
 @pytest.mark.filterwarnings("ignore:.*too few past errors")
 def test_a_model_of_format_1_gives_paths(name):
@@ -74,28 +60,25 @@ def test_a_model_of_format_1_gives_paths(name):
 
 
 def test_nothing_after_the_origin_reaches_the_paths(make_panel):
-    from fcast.scenarios.moves import Moves
-    from fcast.scenarios.paths import Outlook, simulate
-
     results = fcast.forecast("rw", "synthetic", 2, data_options={"years": 9, "end": "2014-06"})
     contracts = results.tables["contract_outlook"].query("model == 'rw'")
-    spreads = results.spread_outlook.query("model == 'rw'")
     cut, whole = make_panel(years=9, end="2014-06"), make_panel(years=9)
     table = whole.quotes.table
     shaken = table["settle"] * np.where(table["date"] > cut.dates[-1], 1 + table.index % 3, 1)
     whole = replace(whole, quotes=replace(whole.quotes, table=table.assign(settle=shaken)))
+    origin, dates = cut.days[-1], cut.days[-1] + np.array([31, 60])
     one, other = (
-        simulate([Outlook(Moves.of(panel), cut.days[-1], contracts, spreads, 2)], 50, 0)[0].prices
+        simulate([MarketForecast(Moves.of(panel), contracts)], origin, [dates], 50, 0)
         for panel in (cut, whole)
     )
-    np.testing.assert_allclose(one, other, rtol=1e-9)
+    np.testing.assert_allclose(one[0].prices, other[0].prices, rtol=1e-6)
 
 
-def test_real_markets_move_together_as_they_have(sample_data):
+def test_real_markets_move_together_as_they_lately_have(sample_data):
     runs = [fcast.forecast("rolldown", name, 1) for name in ("wti", "heating_oil", "natgas")]
     prices = wide(fcast.simulate(runs, paths=4000), 1)
     past = {
-        name: fcast.load_panel(name, view="continuous").iloc[-120:, 0].diff().to_numpy()[1:]
+        name: fcast.load_panel(name, view="continuous", frequency="daily").iloc[-130:, 0].diff(3)
         for name in ("wti", "heating_oil", "natgas")
     }
     past = pd.DataFrame(past).corr("spearman")["wti"]

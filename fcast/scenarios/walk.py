@@ -1,0 +1,138 @@
+"""From joint distributions at single horizons to paths through time.
+
+Each market has a normal walk whose covariance on every date is that of the joint distribution for
+that date. Its steps are independent, and the distribution turns where it stands into prices. So
+the paths have the model's law at each horizon, and no drift but the model's.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from fcast.backtest.joint import JointShape, joint_shape
+from fcast.model.forecaster import Forecaster
+from fcast.model.joint import cholesky
+from fcast.model.slots import Slots
+from fcast.scenarios.comovement import Shocks
+from fcast.scenarios.marginals import Marginals, centred, stretched
+
+WEEKDAYS = np.busdaycalendar()
+_STORM_MEMORY = 0.4  # a path's storminess at times s < t has a correlation of (s / t) ** this
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What is known of one market at a batch of origins."""
+
+    slots: Slots
+    shape: JointShape
+    marginals: Marginals
+
+    @classmethod
+    def of(cls, slots: Slots, contracts: pd.DataFrame, model: Forecaster | None = None) -> Self:
+        """``contracts`` has the model's forecasts by contract from these origins, if any."""
+        shape = joint_shape(slots, model)
+        return cls(slots, shape, Marginals.of(slots, contracts, shape))
+
+
+def draw_changes(
+    outlooks: Sequence[Outlook],
+    dates: Sequence[np.ndarray],
+    paths: int,
+    seed: int,
+    clock: np.busdaycalendar = WEEKDAYS,
+    held: Sequence[np.ndarray] | None = None,
+) -> list[np.ndarray]:
+    """Price changes since the origin: for each market, origin × date × slot × path.
+
+    ``dates`` are each market's, origin × date, and time passes on the business days of ``clock``.
+    A contract keeps the price that it had at its expiry. If only some slots are ``held``, steps
+    are saved: others that expire on the way are then left at an earlier price.
+    """
+    origins = outlooks[0].slots.origins[:, None]
+
+    def time_to(days: np.ndarray) -> np.ndarray:
+        return np.busday_count(origins + 1, days + 1, busdaycal=clock).clip(1)
+
+    walks, wanted = [], [time_to(each) for each in dates]
+    for index, outlook in enumerate(outlooks):
+        lives = np.where(outlook.slots.numbers < 0, 0, time_to(outlook.slots.expiries))
+        stops = lives if held is None else lives * held[index]
+        walks.append(_Walk(outlook, lives, wanted[index], stops, paths))
+    shocks = Shocks([outlook.slots for outlook in outlooks], paths, seed)
+    with torch.no_grad():
+        for time in _steps(np.hstack([walk.stops for walk in walks])).T:
+            roots = [walk.plan_step(time) for walk in walks]
+            steps = shocks.step(roots, [walk.alive for walk in walks])
+            for walk, step in zip(walks, steps, strict=True):
+                walk.take_step(*step)
+    return [walk.recorded for walk in walks]
+
+
+def _steps(times: np.ndarray) -> np.ndarray:
+    """Origin × step: each origin's distinct positive times, with the last repeated as padding."""
+    distinct = [np.unique(row[row > 0]) for row in times]
+    count = max(map(len, distinct))
+    return np.stack([row[np.minimum(np.arange(count), len(row) - 1)] for row in distinct])
+
+
+class _Walk:
+    """One market's paths, a step at a time. Times are by origin, in days of the clock."""
+
+    def __init__(
+        self, outlook: Outlook, lives: np.ndarray, wanted: np.ndarray, stops: np.ndarray, paths: int
+    ) -> None:
+        self.outlook, self.lives, self.wanted = outlook, lives, wanted
+        self.stops = np.hstack([wanted, stops * (stops < wanted[:, -1:])])
+        self.recorded = np.zeros((*wanted.shape, lives.shape[1], paths), np.float32)
+        self.time = np.zeros(len(lives), int)
+        self.covariance: Tensor | None = None
+        self.moves = self.mixing = self.changes = torch.zeros(())
+
+    def plan_step(self, time: np.ndarray) -> Tensor:
+        """Move the clock on, and return the Cholesky factor of the coming step's covariance."""
+        self.memory = torch.tensor((self.time / time) ** _STORM_MEMORY).float()[:, None]
+        self.is_new, self.time = time > self.time, time
+        self.alive = torch.from_numpy(self.lives >= time[:, None])
+        self.distribution = self.outlook.shape.forecast.after(time)
+        self.drift, stretch = self.outlook.marginals.after(time)
+        both_alive = self.alive[:, :, None] & self.alive[:, None]
+        earlier = self.covariance
+        self.covariance = stretched(self.distribution.covariance * both_alive, self.alive, stretch)
+        if earlier is None:
+            return cholesky(self.covariance)
+        carry, step = _carry_and_step(earlier * both_alive, self.covariance)
+        self.moves = self.moves @ (carry * both_alive).mT.float()
+        return cholesky(step, self.covariance.diagonal(dim1=1, dim2=2))
+
+    def take_step(self, moves: Tensor, storms: Tensor) -> None:
+        self.moves = moves.add_(self.moves)
+        self.mixing = self.memory * self.mixing + (1 - self.memory**2).sqrt() * storms
+        if not (self.is_new[:, None] & (self.stops == self.time[:, None])).any():
+            return  # a step for another market's sake
+        changes = self.distribution.changes(self.moves, self.mixing)
+        changes = centred(changes, self.drift, torch.from_numpy(self.outlook.slots.settle))
+        self.changes = torch.where(self.alive[:, None], changes, self.changes)
+        origin, date = np.nonzero(self.is_new[:, None] & (self.wanted == self.time[:, None]))
+        for each in zip(origin, date, strict=True):
+            self.recorded[each] = self.changes[each[0]].numpy().T
+
+
+def _carry_and_step(earlier: Tensor, later: Tensor) -> tuple[Tensor, Tensor]:
+    """A matrix and a covariance, such that ``carry @ earlier @ carry.T + step`` is ``later``.
+
+    The carry is the identity, unless some spread is to be narrower later than it was. It then
+    shrinks just that spread, which so reverts towards its forecast.
+    """
+    root = cholesky(later)
+    identity = torch.eye(root.shape[-1], dtype=root.dtype)
+    whiten = torch.linalg.solve_triangular(root, identity, upper=False)
+    shares, axes = torch.linalg.eigh(whiten @ earlier @ whiten.mT)
+    spreads = root @ axes
+    carry = (spreads * shares.clamp(min=1).rsqrt()[:, None]) @ axes.mT @ whiten
+    return carry, (spreads * (1 - shares).clamp(min=0)[:, None]) @ spreads.mT
