@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fcast.results import Results
     from fcast.run.combine import combine
     from fcast.run.compare import compare
+    from fcast.run.fetch import fetch
     from fcast.scenarios.assessment import Risk
     from fcast.store.folder import load_results, save_results
 
@@ -46,6 +47,7 @@ _HOMES = {
     "fcast.results": ("Results",),
     "fcast.run.combine": ("combine",),
     "fcast.run.compare": ("compare",),
+    "fcast.run.fetch": ("fetch",),
     "fcast.store.folder": ("load_results", "save_results"),
     "fcast.model.series_forecaster": ("SeriesForecaster", "WindowForecaster"),
 }
@@ -66,6 +68,7 @@ __all__ = [
     "combine",
     "compare",
     "curve_factors",
+    "fetch",
     "forecast",
     "load_panel",
     "load_results",

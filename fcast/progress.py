@@ -35,7 +35,7 @@ def shown() -> Iterator[None]:
 
 
 @contextmanager
-def track(description: str, total: float) -> Iterator[Callable[[float], None]]:
+def track(description: str, total: float | None) -> Iterator[Callable[[float], None]]:
     """A bar for one piece of work. Yields the function that advances it."""
     display = _display.get()
     if display is None:

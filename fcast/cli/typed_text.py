@@ -12,8 +12,8 @@ _DATA_TEXT = (
     r"channels|(columns|vintages)\.\w+"
 )
 _TEXT_KEY = re.compile(
-    r"out|name|members|benchmarks|backtest\.start|hydra\.(run|sweep)\.(sub)?dir|"
-    r"(.*\.)?(path|dirpath|storage|markets|covariates|inflation_since|\w+_dir)|"
+    r"out|merge|start|name|members|benchmarks|backtest\.start|hydra\.(run|sweep)\.(sub)?dir|"
+    r"(.*\.)?(path|archive|dirpath|storage|markets|covariates|inflation_since|\w+_dir)|"
     r".*\.(name|members|log_channels)|logger\.(\w+_name|version|tracking_uri)|"
     rf"(data|.*\.markets)\.({_DATA_TEXT})"
 )

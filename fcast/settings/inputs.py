@@ -11,7 +11,9 @@ from fcast.errors import DataError
 from fcast.settings.config import Config, choices
 
 # Any setting may name a file, but only these a folder or a glob: `space=prices` is no path.
-_PATH_KEY = re.compile(r"path|file|folder|dir$|markets|expiries|vintages|covariates|pretrained")
+_PATH_KEY = re.compile(
+    r"path|file|folder|archive|dir$|markets|expiries|vintages|covariates|pretrained"
+)
 _NOT_READ = {"name", "source", "storage", "logger", "trainer", "selected"}
 
 

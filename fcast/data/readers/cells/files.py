@@ -8,14 +8,16 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
 
+from fcast.data.feeds import dbn
 from fcast.data.readers.cells import limits
+from fcast.data.readers.cells.dbn_files import DbnFile, grid_of_dbn
 from fcast.data.readers.cells.delimited import grid_of_text
 from fcast.data.readers.cells.grid import Grid, grid_of_frame
 from fcast.data.readers.cells.limits import Allowance
@@ -27,7 +29,8 @@ Source: TypeAlias = str | Path | pd.DataFrame | list[str] | list[Path]
 
 FRAME_NAME = "the DataFrame"
 SUFFIXES = re.compile(
-    r"(\.(csv|tsv|tab|txt|dat|prn|asc|xls[xmb]?|ods|parquet|pq|zip|gz|bz2|xz))+$", re.IGNORECASE
+    r"(\.(csv|tsv|tab|txt|dat|prn|asc|xls[xmb]?|ods|parquet|pq|dbn(\.zst)?|zip|gz|bz2|xz))+$",
+    re.IGNORECASE,
 )
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
@@ -53,14 +56,17 @@ def read_grids(source: Source, options: ReadOptions) -> list[Grid]:
     patterns = source if isinstance(source, list | tuple) else [source]
     paths = list(dict.fromkeys(path for pattern in patterns for path in _paths(str(pattern))))
     limits.refuse_over(source_name(source), len(paths), limits.MOST_FILES, "files")
-    grids: list[Grid] = []
+    found: list[Grid | DbnFile] = []
     for path in paths:
         try:
             allowance.check_bytes(str(path), path.stat().st_size)
             content = path.read_bytes()
         except OSError as error:
             raise DataError(f"Cannot read {path}: {error.strerror}.") from None
-        grids += _grids(content, str(path), options, allowance, 0)
+        found += _grids(content, str(path), options, allowance, 0)
+    grids = [each for each in found if isinstance(each, Grid)]
+    if dbn_files := [each for each in found if isinstance(each, DbnFile)]:
+        grids.append(grid_of_dbn(dbn_files, allowance))
     return grids
 
 
@@ -83,7 +89,7 @@ def _paths(pattern: str) -> list[Path]:
     if found := sorted(each for each in found if each.is_file()):
         return found
     if path.is_dir():
-        raise DataError(f"The folder {pattern} holds no CSV, TSV, xlsx, xls or Parquet file.")
+        raise DataError(f"The folder {pattern} holds no CSV, TSV, xlsx, xls, Parquet or DBN file.")
     raise DataError(f"There is no file at {pattern}. Check data.path.")
 
 
@@ -94,7 +100,7 @@ def _is_table(path: Path) -> bool:
 
 def _grids(
     content: bytes, file: str, options: ReadOptions, allowance: Allowance, depth: int
-) -> list[Grid]:
+) -> Sequence[Grid | DbnFile]:
     try:
         if is_workbook(content):
             return grids_of_workbook(content, file, options, allowance)
@@ -109,6 +115,8 @@ def _grids(
     if content.startswith(b"PAR1"):
         return [_grid_of_parquet(content, file, allowance)]
     allowance.spend_bytes(file, len(content))
+    if dbn.is_dbn(content):
+        return [DbnFile(file, dbn.file_messages(content, file))]
     return [grid_of_text(content, file, options, allowance)]
 
 

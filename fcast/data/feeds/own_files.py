@@ -1,0 +1,27 @@
+"""A user's own history as a source for the archive."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from fcast.data.cleaning import clean_quotes
+from fcast.data.feeds.prices import OWN, Download, archive_rows
+from fcast.data.markets import find_market
+from fcast.data.readers import read_from_config
+from fcast.errors import DataError
+
+
+def own_prices(config: Mapping[str, Any]) -> Download:
+    """The cleaned prices at ``path``, in the unit in which the archive keeps their product."""
+    quotes = clean_quotes(read_from_config(config))
+    if quotes.kind != "contract":
+        raise DataError(f"The archive keeps prices by contract, and {quotes.source} names none.")
+    market = find_market(config["root"], config["markets"])
+    table = quotes.table[["date", "delivery", "expiry"]].assign(
+        price=quotes.table["settle"], price_type=OWN, as_of=pd.Timestamp.now("UTC")
+    )
+    remarks = tuple(f"{note.what} ({note.count:,})." for note in quotes.notes)
+    if quotes.channels:
+        remarks += (f"The archive keeps no {', '.join(quotes.channels)}.",)
+    return Download(archive_rows(table, market, quotes.source), remarks=remarks)
