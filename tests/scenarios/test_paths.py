@@ -77,13 +77,11 @@ def test_nothing_after_the_origin_reaches_the_paths(make_panel):
 def test_real_markets_move_together_as_they_lately_have(sample_data):
     runs = [fcast.forecast("rolldown", name, 1) for name in ("wti", "heating_oil", "natgas")]
     prices = wide(fcast.simulate(runs, paths=4000), 1)
-    past = {
-        name: fcast.load_panel(name, view="continuous", frequency="daily").iloc[-130:, 0].diff(3)
-        for name in ("wti", "heating_oil", "natgas")
-    }
-    past = pd.DataFrame(past).corr("spearman")["wti"]
-    drawn = prices[["CLF2024", "HOF2024", "NGF2024"]].corr("spearman")["CLF2024"]
-    assert drawn.to_numpy() == pytest.approx(past.to_numpy(), abs=0.13)
+    names = ["CLF2024", "HOF2024", "NGF2024"]
+    quotes = pd.concat(fcast.read_quotes(name) for name in ("wti", "heating_oil", "natgas"))
+    past = quotes.pivot(index="date", columns="contract", values="settle")[names].dropna()
+    lately = past.diff(3).ewm(halflife=60).corr().iloc[-3]
+    assert prices[names].corr().iloc[0].to_numpy() == pytest.approx(lately.to_numpy(), abs=0.07)
     assert prices["CLF2024"].std() > 1.3 * prices["CLZ2025"].std()
     assert kurtosis(prices["CLF2024"]) > 0.5
 
