@@ -1,17 +1,19 @@
-"""Products: delivery cycles, contract codes, last trade dates and multipliers."""
+"""The known markets: those of markets.yaml, as extended by ``data.markets``."""
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
+from zoneinfo import ZoneInfo
 
-import numpy as np
 import yaml
-from numpy.typing import ArrayLike
 
+from fcast.data import units
 from fcast.data.calendars import MONTH_CODES, Calendar, ExpiryRule, as_days
+from fcast.data.market_terms import PRICINGS, as_months
+from fcast.data.market_terms import Market as Market
 from fcast.errors import ConfigError, DataError
 from fcast.settings import validate
 
@@ -19,91 +21,6 @@ from fcast.settings import validate
 FIRST_ROOTS = re.findall(r"\w+", "CL NG HO RB BRN HU GC US TY SP ES AD BP CD CC CT FC W")
 _OneExtra: TypeAlias = str | Path | Mapping[str, Any] | None
 Extra: TypeAlias = _OneExtra | Sequence[_OneExtra]
-
-
-@dataclass(frozen=True)
-class Market:
-    """One product. Without ``expiry`` rules its last trade dates have to come from the data.
-
-    The rules count in ``calendar``. Prices come on the days of ``trading_calendar``, if it has one.
-    ``like`` is the root of the market whose terms it borrows.
-    """
-
-    root: str
-    name: str = ""
-    unit: str = "price"
-    multiplier: float = 1.0
-    cycle: str = MONTH_CODES
-    calendar: Calendar = field(default_factory=Calendar)
-    expiry: tuple[ExpiryRule, ...] = ()
-    closed: tuple[str, ...] = ()
-    aliases: tuple[str, ...] = ()
-    trading_calendar: Calendar | None = None
-    like: str = ""
-    delivery_days: int | None = None
-
-    def last_trade(self, deliveries: ArrayLike) -> np.ndarray:
-        """The last trade date of each delivery month."""
-        if not self.expiry:
-            raise DataError(
-                f"No expiry rule is known for {self.root or 'this product'}. Name a known product "
-                "with data.root, or describe this one with data.markets "
-                "(see docs/reference/markets.md)."
-            )
-        months, position = np.unique(_as_months(deliveries), return_inverse=True)
-        dates = self.expiry[0].last_trade(months, self._expiry_days)
-        for rule in self.expiry[1:]:
-            applies = _among(months, rule.only)
-            if rule.since is not None:
-                applies &= months >= np.datetime64(str(rule.since), "M")
-            dates = np.where(applies, rule.last_trade(months, self._expiry_days), dates)
-        return dates[position]
-
-    def multipliers(self, deliveries: ArrayLike) -> np.ndarray:
-        """Each delivery month's. A daily flow's ``multiplier`` is for ``delivery_days`` days."""
-        months = _as_months(deliveries)
-        days = (as_days(months + 1) - as_days(months)).astype(int)
-        return self.multiplier * days / (self.delivery_days or days)
-
-    def codes(self, deliveries: ArrayLike) -> np.ndarray:
-        """Contract names such as ``CLZ2024``."""
-        months, position = np.unique(_as_months(deliveries).astype(int), return_inverse=True)
-        names = [f"{self.root}{MONTH_CODES[m % 12]}{1970 + m // 12}" for m in months]
-        return np.array(names, dtype=object)[position]
-
-    def in_cycle(self, deliveries: ArrayLike) -> np.ndarray:
-        return _among(_as_months(deliveries), self.cycle)
-
-    def nearby(self, dates: ArrayLike, ranks: ArrayLike) -> np.ndarray:
-        """The delivery month at each rank, from 1. A contract counts through its last day."""
-        days, ranks = as_days(dates), np.asarray(ranks)
-        first, last = _as_months(days.min()), _as_months(days.max())
-        months = np.arange(first - 3, last + 12 * (int(ranks.max()) // len(self.cycle) + 3))
-        months = months[self.in_cycle(months)]
-        return months[np.searchsorted(self.last_trade(months), days) + ranks - 1]
-
-    @property
-    def trading_days(self) -> np.busdaycalendar:
-        return _business_days(self.trading_calendar or self.calendar, ())
-
-    @property
-    def label(self) -> str:
-        return self.name or self.root
-
-    @property
-    def _expiry_days(self) -> np.busdaycalendar:
-        return _business_days(self.calendar, self.closed)
-
-
-_business_days = cache(Calendar.business_days)
-
-
-def _as_months(dates: ArrayLike) -> np.ndarray:
-    return np.asarray(dates).astype("datetime64[M]")
-
-
-def _among(months: np.ndarray, letters: str) -> np.ndarray:
-    return np.array([code in letters for code in MONTH_CODES])[months.astype(int) % 12]
 
 
 def known_markets(extra: Extra = None) -> dict[str, Market]:
@@ -118,7 +35,7 @@ def known_markets(extra: Extra = None) -> dict[str, Market]:
                 added = {"markets": added}
             calendars |= added.get("calendars", {})
             kept = {root: terms[root] for root in added.get("keep", terms)}
-            terms = _extended(kept, added.get("markets", {}))
+            terms = _extended(kept, added.get("markets", {}), is_users=True)
         return {root: _market(root, entry, calendars) for root, entry in terms.items()}
     except (TypeError, KeyError, AttributeError, ValueError) as error:
         raise ConfigError(
@@ -144,21 +61,83 @@ def find_market(root: str, extra: Extra = None) -> Market:
     return markets[found] if found else Market(root=root.strip().upper())
 
 
-def _extended(terms: Mapping[str, Any], entries: Mapping[str, Any]) -> dict[str, Any]:
+def shared_currency(markets: Sequence[Market]) -> tuple[str, list[str]]:
+    """The currency in which these markets' gains add up, and a warning if that is assumed."""
+    known = {market.currency: market.root for market in markets if market.currency}
+    if len(known) > 1:
+        each = ", ".join(f"{root} is in {currency}" for currency, root in known.items())
+        raise DataError(
+            f"The markets are in {' and '.join(sorted(known))}, which cannot be added up "
+            f"({each}). Run each alone."
+        )
+    currency = next(iter(known), "money")
+    unknown = ", ".join(market.root or "a product" for market in markets if not market.currency)
+    if not unknown or len(markets) == 1:
+        return currency, []
+    assumed = f"in {currency}" if known else "in one currency"
+    return currency, [
+        f"The currency of {unknown} is unknown, and all gains were added as if {assumed}. "
+        "State it with data.unit, such as data.unit=EUR/t."
+    ]
+
+
+def _extended(
+    terms: Mapping[str, Any], entries: Mapping[str, Any], is_users: bool = False
+) -> dict[str, Any]:
     """An entry changes the keys that it gives, and its aliases win over any earlier root."""
     terms = dict(terms)
     for name, entry in entries.items():
         root, changes = str(name).upper(), _lists_as_text(entry)
         base = terms.get(root, {})
         if "like" in changes:
-            changes["like"] = str(changes["like"]).upper()
-            base = terms[changes["like"]] | {"aliases": (), "name": ""}
+            like = str(changes["like"]).upper()
+            base = terms[like] | {"aliases": (), "name": ""}
+            changes["like"] = base.get("like") or like
+        if is_users:
+            base = _beneath(base, changes)
         if "calendar" in changes:
             base = base | {"trading_calendar": None}
         for alias in changes.get("aliases", ()):
             terms.pop(alias.upper(), None)
         terms[root] = base | changes
     return terms
+
+
+def _beneath(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The terms that still hold once a user's entry has changed the unit or the multiplier."""
+    base = dict(base)
+    if "size" in changes:
+        base.pop("multiplier", None)
+    if "multiplier" in changes:
+        base.pop("size", None)
+        # With no unit beside it, it is for the user's prices, whichever unit they prove to have.
+        base["multiplier_set_by"] = "" if "unit" in changes else "data.markets"
+    if "unit" in changes:
+        keys = ("unit", "currency", "multiplier", "size", "bushel", "traded", "multiplier_set_by")
+        before = _sized(Market("", **{key: base[key] for key in keys if key in base}))
+        unit = units.price_unit(str(changes["unit"]), before.currency)
+        after = before.quoted_in(unit) if unit else replace(before, traded=None)
+        base |= {"traded": after.traded, "currency": after.currency}
+        if after.has_multiplier and not changes.keys() & {"multiplier", "size"}:
+            base |= {"multiplier": after.multiplier, "size": None}
+    return base
+
+
+def _sized(market: Market) -> Market:
+    """With the currency, the quantity, and the size or the multiplier that its unit implies."""
+    unit = units.price_unit(str(market.unit), market.currency)
+    worth = unit.worth if unit else 1.0
+    if market.size is None and market.has_multiplier:
+        market = replace(market, size=round(market.multiplier / worth, 9))
+    elif market.size is not None and not market.has_multiplier:
+        market = replace(market, multiplier=market.size * worth)
+    # A quantity that fcast cannot convert, such as USD/bag, still has its currency.
+    unit = unit or units.price_unit(str(market.unit).split("/")[0], market.currency)
+    if unit is None:
+        return market
+    return replace(
+        market, currency=unit.currency, quantity=unit.quantity.name if unit.quantity else ""
+    )
 
 
 @cache
@@ -187,15 +166,38 @@ def _market(root: str, entry: Mapping[str, Any], calendars: Mapping[str, Any]) -
                 name = terms[key] if terms[key] in calendars else str(terms[key]).lower()
                 named = calendars[validate.one_of(key, name, calendars)]
                 terms[key] = Calendar(**_lists_as_text(named))
+        for key in terms.keys() & {"peak_hours", "summer", "traded"}:
+            terms[key] = _rising_pair(key, terms[key])
         market = Market(root=root, **terms)
         _check(market)
     except (TypeError, ValueError, ConfigError) as error:
         raise ValueError(f"{root}: {str(error).rstrip('.')}") from None
-    return replace(market, aliases=tuple(alias.upper() for alias in market.aliases))
+    return _sized(replace(market, aliases=tuple(alias.upper() for alias in market.aliases)))
+
+
+def _rising_pair(key: str, pair: Any) -> tuple[float, float] | None:
+    if pair is None and key != "summer":
+        return None
+    if not isinstance(pair, list | tuple) or len(pair) != 2 or not pair[0] < pair[1]:
+        raise ValueError(f"{key} must be two numbers, the lower first")
+    return pair[0], pair[1]
 
 
 def _check(market: Market) -> None:
     validate.number("multiplier", market.multiplier, 0)
+    validate.one_of("pricing", market.pricing, PRICINGS)
+    for key in ("size", "bushel"):
+        if getattr(market, key) is not None:
+            validate.number(key, getattr(market, key), 1e-12)
+    for month in market.summer:
+        validate.whole_number("a month of summer", month, 1, 12)
+    for hour in market.peak_hours or ():
+        validate.whole_number("an hour of peak_hours", hour, 0, 24)
+    if market.timezone is not None:
+        try:
+            ZoneInfo(market.timezone)
+        except (LookupError, OSError):
+            raise ValueError("timezone must be a name such as Europe/Berlin") from None
     if market.delivery_days is not None:
         validate.whole_number("delivery_days", market.delivery_days)
     for letters in (market.cycle, *(rule.only for rule in market.expiry)):
@@ -207,7 +209,7 @@ def _check(market: Market) -> None:
         as_days([*market.closed, *calendar.open, *calendar.closed])
         as_days([f"2001-{day}" for day in calendar.yearly])
         list(map(int, calendar.easter))
-    _as_months([str(rule.since) for rule in market.expiry if rule.since is not None])
+    as_months([str(rule.since) for rule in market.expiry if rule.since is not None])
 
 
 def _lists_as_text(entry: Mapping[str, Any]) -> dict[str, Any]:

@@ -21,6 +21,7 @@ markets:
     aliases: [WTI, NCL, CRUDE W]
     unit: USD/bbl
     multiplier: 1000
+    pricing: month_average
     calendar: us
     expiry:
       - {months: -1, day: 25, business_days: -3}
@@ -31,6 +32,7 @@ markets:
     aliases: [NNG, GAS US]
     unit: USD/MMBtu
     multiplier: 10000
+    summer: [4, 10]
     calendar: us
     expiry:
       - {months: -1, day: last, business_days: -2}
@@ -39,6 +41,7 @@ markets:
     name: New York Harbor heating oil
     unit: USD/gal
     multiplier: 42000
+    pricing: month_average
     calendar: us
     expiry:
       - {months: -1, day: last}
@@ -47,6 +50,7 @@ markets:
     name: RBOB gasoline
     unit: USD/gal
     multiplier: 42000
+    pricing: month_average
     calendar: us
     expiry:
       - {months: -1, day: last}
@@ -55,6 +59,7 @@ markets:
     aliases: [BRENT, CO, LCO, CB, B]
     unit: USD/bbl
     multiplier: 1000
+    pricing: month_average
     calendar: england
     trading_calendar: ice_europe
     expiry:
@@ -64,6 +69,7 @@ markets:
     name: Unleaded gasoline
     unit: USD/gal
     multiplier: 42000
+    pricing: month_average
     calendar: us
     expiry:
       - {months: -1, day: last}
@@ -84,6 +90,7 @@ markets:
     aliases: [GASOIL, GAS OIL, LGO, QS, LF]
     unit: USD/t
     multiplier: 100
+    pricing: month_average
     calendar: england
     trading_calendar: ice_europe
     expiry:
@@ -93,6 +100,7 @@ markets:
     aliases: [TFM, TZT, TFMBM, TG]
     unit: EUR/MWh
     multiplier: 720 # 1 MW
+    timezone: Europe/Amsterdam
     delivery_days: 30
     calendar: england
     trading_calendar: ice_endex
@@ -102,7 +110,7 @@ markets:
     name: UK NBP gas
     aliases: [GWM, FN, NGLNM, NF, UK NATURAL GAS]
     unit: pence/therm
-    multiplier: 300 # 1,000 therms a day
+    multiplier: 300 # 1,000 therms a day, even on a day of 23 or 25 hours
     delivery_days: 30
     calendar: england
     expiry:
@@ -194,6 +202,7 @@ markets:
     aliases: [ZB, US20, TBOND]
     unit: points
     multiplier: 1000
+    currency: USD
     cycle: HMUZ
     calendar: us
     expiry:
@@ -203,6 +212,7 @@ markets:
     aliases: [ZN, US10, TNOTE]
     unit: points
     multiplier: 1000
+    currency: USD
     cycle: HMUZ
     calendar: us
     expiry:
@@ -212,6 +222,7 @@ markets:
     name: S&P 500
     unit: points
     multiplier: 250
+    currency: USD
     cycle: HMUZ
     calendar: us
     expiry:
@@ -221,6 +232,7 @@ markets:
     aliases: [SP500]
     unit: points
     multiplier: 50
+    currency: USD
     cycle: HMUZ
     calendar: us
     expiry:
@@ -341,6 +353,7 @@ markets:
     aliases: [ZW, WHEAT]
     unit: cents/bu
     multiplier: 50
+    bushel: 60
     cycle: HKNUZ
     calendar: us
     expiry: &grain
@@ -351,6 +364,7 @@ markets:
     aliases: [KW, KANSAS WHEAT, KANSAS CITY WHEAT, HRW WHEAT, REDWHEAT]
     unit: cents/bu
     multiplier: 50
+    bushel: 60
     cycle: HKNUZ
     calendar: us
     expiry: *grain
@@ -359,6 +373,7 @@ markets:
     aliases: [C]
     unit: cents/bu
     multiplier: 50
+    bushel: 56
     cycle: HKNUZ
     calendar: us
     expiry: *grain
@@ -367,6 +382,7 @@ markets:
     aliases: [S, SOYBEAN]
     unit: cents/bu
     multiplier: 50
+    bushel: 60
     cycle: FHKNQUX
     calendar: us
     expiry: *grain
@@ -391,6 +407,7 @@ markets:
     aliases: [O, OATIES]
     unit: cents/bu
     multiplier: 50
+    bushel: 32
     cycle: HKNUZ
     calendar: us
     expiry: *grain
