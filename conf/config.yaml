@@ -49,6 +49,7 @@ data:
   adjust_direction: forward
   channels: null
   # data=file: each key overrides a guess (docs/reference/files.md)
+  strips: true # false takes only the months from a file that has quarters or years too
   expiries: null
   layout: null
   kind: null

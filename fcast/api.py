@@ -12,7 +12,8 @@ import pandas as pd
 from torch import nn
 
 from fcast.data.cleaning import clean_quotes
-from fcast.data.sources import panel_from_config, quotes_from_config
+from fcast.data.sources import monthly_quotes_from_config, panel_from_config, quotes_from_config
+from fcast.data.strips.curve import cautions, curve_table
 from fcast.errors import DataError
 from fcast.report import covariates
 from fcast.results import Results
@@ -36,6 +37,39 @@ Model = str | Mapping[str, Any] | nn.Module | type[nn.Module]
 def read_quotes(data: Data = "wti", **options: Any) -> pd.DataFrame:
     """Cleaned quotes, a row for each date and contract. ``options`` are the ``data.*`` keys."""
     return clean_quotes(quotes_from_config(_data_config(data, options))).table
+
+
+@host_untouched()
+def monthly_curve(data: Data, **options: Any) -> pd.DataFrame:
+    """A price for every month, from quotes of months, quarters, seasons and years.
+
+    Weighted by their hours, the months give back every quote. Inside a quarter or a year they
+    follow the market's own seasonal shape, as quoted up to that date. A warning says where there
+    was none yet, and where overlapping quotes disagree.
+
+    Parameters
+    ----------
+    data
+        A path, a list of paths, a DataFrame or a data set's name.
+    **options
+        The ``data.*`` keys, such as ``root="DEB"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``date``, ``delivery`` (the month's first day), ``price``, and ``quoted``, which is false
+        for a month whose price is inferred.
+
+    Examples
+    --------
+    >>> quotes = pd.DataFrame({"contract": ["Jan-25", "Feb-25", "Q1-25"], "settle": [90, 90, 85]})
+    >>> curve = monthly_curve(quotes.assign(date="2024-12-16"), root="TTF")
+    >>> curve["price"].round(1).tolist(), curve["quoted"].tolist()
+    ([90.0, 90.0, 75.5], [True, True, False])
+    """
+    quotes = monthly_quotes_from_config(_data_config(data, options))
+    _warn(cautions(quotes))
+    return curve_table(quotes)
 
 
 @host_untouched()
@@ -99,14 +133,17 @@ def predict(
     trust: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
-    """Forecast from newer data with a saved model, by ``series``, ``contract`` or ``spread``.
+    """Forecast from newer data with a saved model, by series, contract, spread or strip.
 
     Nothing is searched or trained. ``trust`` allows a file to name a class outside fcast.
     """
     tables = {"series": "outlook", "contract": "contract_outlook", "spread": "spread_outlook"}
+    tables["strip"] = "strip_outlook"
     validate.one_of("by", by, tables)
     saved = load_model(saved_model, trust)
     panel = saved.panel(*_choice(data, options))
+    if by == "strip" and not panel.has_strips:
+        raise DataError(f"{panel.source} quotes no quarter, season or year. Use by='contract'.")
     outlook = saved.outlook(panel, _plain(quantiles))[tables[by]]
     _warn([*panel.warnings, *saved.cautions(_plain(quantiles))])
     return outlook

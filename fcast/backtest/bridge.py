@@ -57,13 +57,14 @@ def bridge(panel: Panel, rows: np.ndarray, horizon: int) -> Bridge:
 def _on_curve(panel: Panel, listed: Listed, alive: np.ndarray, targets: np.ndarray) -> Bridge:
     """Only the departure from roll-down is interpolated, so each contract keeps its own premium.
 
-    A contract that will be nearer than the first maturity takes that one's departure.
+    A contract that will be nearer than the first maturity takes that one's departure. In a curve
+    of strips, the last quoted year's months that lie beyond the last maturity take that one's.
     """
     assert panel.curves is not None
     grid, days = panel.grid, listed.days
     stays_put = panel.curves.at(days[:, None], np.busday_count(days, targets)[:, None] + grid)
     then = maturity_in_weekdays(targets[:, None], listed.expiries)
-    reached = alive & (then <= grid[-1])
+    reached = alive & ((then <= grid[-1]) | panel.has_strips)
     position = np.where(reached, np.interp(then, grid, np.arange(len(grid))), np.nan)
     then = np.where(reached, then, np.inf)
     nearest = np.stack([np.abs(then - maturity).argmin(1) for maturity in grid], axis=1)

@@ -21,6 +21,7 @@ def contract_table(
     """Each contract that is quoted at an origin and still trades on the target date.
 
     Scored rows need its price on that date. The outlook has ``last_trade`` in place of ``actual``.
+    Months that are inferred from quarters or years are in the outlook alone, and are marked.
     """
     windows, listed = forecasts.windows, forecasts.windows.panel.listed
     quantiles = [column_name(level) for level in windows.levels]
@@ -35,7 +36,8 @@ def contract_table(
     columns = {key: np.concatenate([part.pop(key) for part in parts]) for key in list(parts[0])}
     columns["model"] = _texts([name], np.zeros(len(columns["origin"]), int))
     columns["contract"] = _texts(listed.names, columns["contract"])
-    return pd.DataFrame({key: columns[key] for key in (*_KEYS, *prices, *quantiles)}, copy=False)
+    order = (*_KEYS, *prices, *quantiles, *["inferred"] * (windows.panel.has_strips and not scored))
+    return pd.DataFrame({key: columns[key] for key in order}, copy=False)
 
 
 def _rows(
@@ -44,14 +46,14 @@ def _rows(
     windows = forecasts.windows.at(forecasts.windows.ends[positions])
     panel, origins, horizons = windows.panel, windows.ends, np.array(windows.horizons)
     assert panel.listed is not None
-    listed, figures = windows.contracts(), _figures(model, forecasts, positions)
+    listed, figures = windows.contracts(), contract_figures(model, forecasts, positions)
     wanted = np.isfinite(figures[..., 0])
     if scored:
-        actual = np.full(wanted.shape, np.nan)
+        actual, quoted = np.full(wanted.shape, np.nan), panel.listed.quoted_only()
         for step, horizon in enumerate(windows.horizons):
             realised = origins + horizon < panel.finished_rows
-            actual[realised, step] = panel.listed.later_prices(origins[realised], horizon)
-        wanted &= np.isfinite(actual)
+            actual[realised, step] = quoted.later_prices(origins[realised], horizon)
+        wanted &= np.isfinite(actual) & ~listed.inferred[:, None]
     window, step_of, slot = np.nonzero(wanted)
     rows = {
         "origin": listed.days[window],
@@ -65,11 +67,12 @@ def _rows(
     else:
         ahead = np.stack([panel.dates_ahead(origins, h) for h in windows.horizons], axis=1)
         rows |= {"target_date": ahead[window, step_of], "last_trade": listed.expiries[window, slot]}
+        rows["inferred"] = listed.inferred[window, slot]
     names = ["forecast", *map(column_name, windows.levels)]
     return rows | {name: figures[..., column][wanted] for column, name in enumerate(names)}
 
 
-def _figures(model: Forecaster, forecasts: Forecasts, positions: np.ndarray) -> np.ndarray:
+def contract_figures(model: Forecaster, forecasts: Forecasts, positions: np.ndarray) -> np.ndarray:
     """Window × horizon × slot × (forecast, then quantiles)."""
     windows = forecasts.windows.at(forecasts.windows.ends[positions])
     panel, listed, count = windows.panel, windows.contracts(), len(windows.panel.series)
@@ -105,7 +108,7 @@ def holding_changes(panel: Panel, first_origin: int, horizons: list[int]) -> pd.
     ``stays_put`` is what the series would then be if no contract moved.
     """
     columns = ["origin", "horizon", "series", "contract", "change", "stays_put"]
-    listed, parts = panel.listed, []
+    listed, parts = panel.listed and panel.listed.quoted_only(), []
     for horizon in horizons:
         origins = np.arange(first_origin, panel.finished_rows - horizon)
         if listed is None or not len(origins):

@@ -11,6 +11,7 @@ from fcast.backtest import conformal
 from fcast.backtest.schedule import SIZING_HORIZON, Schedule
 from fcast.backtest.volatility import volatility
 from fcast.data.panel import Panel
+from fcast.data.strips.series import inferred_series
 from fcast.errors import FcastError, UnmetNeedError
 from fcast.model.forecaster import Forecaster, checked_mean
 from fcast.model.quantiles import QUANTILES, at_levels, column_name, keep_positive, with_seven
@@ -68,6 +69,9 @@ class Forecasts:
         table = pd.DataFrame(
             rows | dict(zip(map(column_name, self.windows.levels), quantiles.T, strict=True))
         )
+        if panel.has_strips:
+            ends = origins[window], origins[window] + horizons[step] * scored
+            table["inferred"] = inferred_series(panel)[:, columns][ends, series].any(0)
         return table.astype({"model": "str", "series": "str"})
 
 

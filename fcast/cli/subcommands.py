@@ -46,7 +46,7 @@ def predict(arguments: list[str]) -> None:
     cautions = saved.found_nothing(panel, tables["outlook"]) + saved.cautions(settings["quantiles"])
     outlooks = tables["outlook"], tables["contract_outlook"]
     models = {saved.about["name"]: saved.about}
-    print_outlook(*outlooks, panel.frame, about, out, cautions, models)
+    print_outlook(*outlooks, panel.frame, about, out, cautions, models, tables.get("strip_outlook"))
 
 
 def compare(arguments: list[str]) -> None:

@@ -11,6 +11,7 @@ from fcast.data.curves import CUBIC_OF_FORMAT_1, INTERPOLATIONS, Curves
 from fcast.data.panel import Panel
 from fcast.data.quotes import Note, Quotes
 from fcast.data.short_curves import carried_on
+from fcast.data.strips.curve import with_every_month
 from fcast.data.views.base import DailySeries, PanelOptions
 from fcast.data.views.constant_maturity import constant_maturity
 from fcast.data.views.continuous import continuous
@@ -28,9 +29,9 @@ FAR_LEG = 240  # of the default spread: about a year out, and quoted in every sa
 
 def build_panel(quotes: Quotes, options: PanelOptions) -> Panel:
     frequency = validate.one_of("data.frequency", options.frequency, periods.PERIODS_A_YEAR)
-    if not (as_format_1 := options.interpolation == CUBIC_OF_FORMAT_1):
+    if options.interpolation != CUBIC_OF_FORMAT_1:
         validate.one_of("data.interpolation", options.interpolation, INTERPOLATIONS)
-    quotes = clean_quotes(_within_dates(quotes, options), as_format_1)
+    quotes = monthly_quotes(quotes, options)
     view = validate.one_of("data.view", options.view or _natural_view(quotes), VIEWS)
     curves = None
     if quotes.kind != "rank":
@@ -65,6 +66,12 @@ def build_panel(quotes: Quotes, options: PanelOptions) -> Panel:
         synthetic=quotes.synthetic,
         adjustment=daily.adjustment,
     )
+
+
+def monthly_quotes(quotes: Quotes, options: PanelOptions) -> Quotes:
+    """Cut to the dates asked for and cleaned, with months in place of quarters and years."""
+    as_format_1 = options.interpolation == CUBIC_OF_FORMAT_1
+    return with_every_month(clean_quotes(_within_dates(quotes, options), as_format_1))
 
 
 def _within_dates(quotes: Quotes, options: PanelOptions) -> Quotes:

@@ -89,6 +89,7 @@ class ExpiryRule:
     only: str = MONTH_CODES
     back_to: str | None = None
     clear_days: int = 0
+    quoted_in_delivery: bool = False
 
     def __post_init__(self) -> None:
         validate.whole_number("An expiry rule's months", self.months, -24, 24)

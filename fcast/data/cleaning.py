@@ -7,6 +7,7 @@ import pandas as pd
 
 from fcast.data.calendars import as_days
 from fcast.data.quotes import Quotes
+from fcast.data.strips.periods import is_quoted_in_delivery
 from fcast.errors import DataError
 
 THIN_SHARE = 0.5
@@ -20,6 +21,9 @@ def clean_quotes(quotes: Quotes, as_format_1: bool = False) -> Quotes:
     """Sort the quotes, and drop the expired, the placeholders and the thin days, with notes."""
     table = quotes.table[np.isfinite(quotes.table["settle"])]
     quotes = replace(quotes, table=_in_order(table, quotes.position))
+    if quotes.kind == "contract" and is_quoted_in_delivery(quotes.market):
+        has_begun = quotes.table["date"] >= quotes.table["delivery"]
+        quotes = quotes.without(has_begun, "quotes of periods that are already in delivery")
     if quotes.kind == "contract":
         quotes = quotes.without(
             quotes.table["date"] > quotes.table["expiry"], "quotes after expiry"

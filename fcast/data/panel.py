@@ -122,6 +122,11 @@ class Panel:
         """The maturities of a constant-maturity panel."""
         return np.array(self.series, dtype=float)
 
+    @property
+    def has_strips(self) -> bool:
+        """Whether some of its months are inferred from quarters, seasons or years."""
+        return self.quotes is not None and self.quotes.strips is not None
+
     @cached_property
     def listed(self) -> Listed | None:
         """The contracts quoted on each date, where the data names them."""
@@ -210,6 +215,8 @@ class Panel:
             parts += [self.curves.dates, self.curves.maturities, self.curves.prices]
         if self.real_time is not None:
             parts += [self.real_time.values, self.real_time.channels, self.real_time.released]
+        if self.quotes is not None and self.quotes.strips is not None:
+            parts.append(self.quotes.strips["settle"].to_numpy())
         for each in self.covariates:
             parts += [np.array([each.name]), each.figures]
         return _digest(*parts)

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
+import numpy as np
 import pandas as pd
 
 from fcast.data.markets import Market
+from fcast.data.strips.periods import strip_names
 
 QuoteKind = Literal["contract", "rank", "maturity"]
 
@@ -47,6 +49,12 @@ class Quotes:
 
     Any other numeric column is a channel. These names have a meaning: ``open``, ``high``,
     ``low``, ``volume``, ``open_interest`` and ``roll_gap``. ``layout`` describes the user's file.
+
+    Where quarters, seasons or years are among the contracts, ``delivery_end`` is each one's last
+    day. A panel's quotes have every month in their place, with the columns ``inferred`` and
+    ``shape_shift`` (see ``fcast.data.strips.curve``). The quoted ones are then in ``strips``, as
+    ``date``, ``strip`` (a name), ``delivery``, ``months`` and ``settle``, and ``splits`` records
+    how far off the inferred prices proved to be.
     """
 
     table: pd.DataFrame
@@ -56,6 +64,8 @@ class Quotes:
     notes: tuple[Note, ...] = ()
     synthetic: bool = False
     layout: str = ""
+    strips: pd.DataFrame | None = None
+    splits: pd.DataFrame | None = None
 
     @classmethod
     def of_contracts(cls, table: pd.DataFrame, market: Market, source: str) -> Self:
@@ -67,7 +77,11 @@ class Quotes:
         for column in ("date", "delivery", "expiry"):
             table[column] = table[column].astype("datetime64[s]")
         columns = dict.fromkeys(["date", "contract", "delivery", "expiry", "settle", *table])
-        return cls(table[list(columns)], "contract", market, source)
+        quotes = cls(table[list(columns)], "contract", market, source)
+        if (is_strip := (counts := quotes.month_counts) > 1).any():
+            names = strip_names(market, table["delivery"][is_strip], counts[is_strip])
+            quotes.table.loc[is_strip, "contract"] = f"{market.root} ".lstrip() + names
+        return quotes
 
     @classmethod
     def of_ranks(cls, table: pd.DataFrame, market: Market, source: str) -> Self:
@@ -86,7 +100,21 @@ class Quotes:
     @property
     def channels(self) -> list[str]:
         keys = {"date", "settle", "contract", "delivery", "expiry", "rank", "maturity"}
+        keys |= {"inferred", "shape_shift"} if self.strips is not None else set()
+        keys |= {"delivery_end"} if self.has_delivery_ends else set()
         return [column for column in self.table.columns if column not in keys]
+
+    @property
+    def has_delivery_ends(self) -> bool:
+        return "delivery_end" in self.table and self.table["delivery_end"].dtype.kind == "M"
+
+    @property
+    def month_counts(self) -> np.ndarray:
+        """The number of months that each row's contract delivers."""
+        if not self.has_delivery_ends:
+            return np.ones(len(self.table), int)
+        first, last = (self.table[c].to_numpy("M8[M]") for c in ("delivery", "delivery_end"))
+        return (last - first).astype(int) + 1
 
     def noting(self, *notes: Note) -> Self:
         return replace(self, notes=self.notes + tuple(note for note in notes if note.count))

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-from fcast.data.build import build_panel
+from fcast.data.build import build_panel, monthly_quotes
 from fcast.data.markets import FIRST_ROOTS, find_market
 from fcast.data.panel import Panel
 from fcast.data.quotes import Quotes, merged_notes
 from fcast.data.sample import SAMPLE_ROOTS, sample_quotes
 from fcast.data.synthetic import synthetic_quotes
 from fcast.data.views.base import PanelOptions
+from fcast.errors import DataError
 from fcast.settings import validate
 from fcast.settings.inputs import input_files
 
@@ -28,6 +29,17 @@ def quotes_from_config(config: Mapping[str, Any]) -> Quotes:
         return synthetic_quotes(config["seed"], config["years"])
     quotes = sample_quotes(source)
     return replace(quotes, market=find_market(quotes.market.root, config.get("markets")))
+
+
+def monthly_quotes_from_config(config: Mapping[str, Any]) -> Quotes:
+    """Cleaned quotes of months, with those that quarters, seasons and years imply."""
+    quotes = quotes_from_config(config)
+    if quotes.kind != "contract":
+        raise DataError(
+            f"{quotes.source} does not say which months its prices are for. Name the product "
+            "with data.root, or the column of contracts with data.columns.contract."
+        )
+    return monthly_quotes(quotes, panel_options(config))
 
 
 def products_in(config: Mapping[str, Any]) -> list[str]:

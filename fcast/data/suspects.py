@@ -149,6 +149,8 @@ def _moves(quotes: Quotes) -> pd.DataFrame:
     table = quotes.table
     series = table[quotes.kind]
     moves = table[["date", "settle"]].assign(series=series, place=table.groupby("date").cumcount())
+    if quotes.strips is not None:  # only a quote can be stale or a misprint
+        moves["settle"] = moves["settle"].mask(table["inferred"])
     numbers, days = pd.factorize(series)[0], pd.factorize(table["date"])[0]
     order = np.argsort(numbers, kind="stable")
     moves = moves.iloc[order].reset_index(drop=True)

@@ -79,30 +79,30 @@ class ContractBacktest:
         )
 
 
-def add_contract_scores(sheet: Sheet, contracts: AlignedContracts) -> None:
-    """Under ``all``, pooled over the contracts and the origins."""
+def add_contract_scores(sheet: Sheet, contracts: AlignedContracts, kind: str = "contract") -> None:
+    """Under ``all``, pooled over the contracts and the origins. ``kind`` begins each name."""
     count, horizon = len(contracts.actual), sheet.aligned.horizon
     absent = (~contracts.given, NO_CONTRACTS), (count == 0, _NONE_SHARED)
 
     def add(metric: str, values: np.ndarray, *reasons: tuple[np.ndarray | bool, str]) -> None:
-        sheet.add_whole(metric, unless(values, *absent, *reasons))
+        sheet.add_whole(f"{kind}_{metric}", unless(values, *absent, *reasons))
 
     # The last column is the forecast that the contract stays put.
     errors = np.column_stack([contracts.forecast, contracts.settle]) - contracts.actual[:, None]
-    add("contract_count", np.full(len(contracts.given), count))
+    add("count", np.full(len(contracts.given), count))
     for name, mean in (
         ("rmse", np.sqrt(divide((errors**2).sum(0), count))),
         ("mae", divide(np.abs(errors).sum(0), count)),
     ):
-        add(f"contract_{name}", mean[:-1])
-        add(f"contract_{name}_stays_put", np.full(len(mean) - 1, mean[-1]))
+        add(name, mean[:-1])
+        add(f"{name}_stays_put", np.full(len(mean) - 1, mean[-1]))
         ratio = divide(mean[:-1], mean[-1])
-        add(f"contract_{name}_ratio", ratio, (mean[-1] == 0, "no contract moved"))
+        add(f"{name}_ratio", ratio, (mean[-1] == 0, "no contract moved"))
     losses = pd.DataFrame(errors**2).groupby(contracts.origin).mean().to_numpy()
     test = cosine_test(losses[:, :-1], losses[:, -1:], horizon)
     lacking = unless(np.zeros(len(contracts.given)), *absent)
     note = np.where(np.isnan(lacking.value), lacking.note, test.note)
-    sheet.add_whole("contract_pvalue", Score(test.pvalue + lacking.value, note))
+    sheet.add_whole(f"{kind}_pvalue", Score(test.pvalue + lacking.value, note))
 
     finite = np.isfinite(contracts.quantiles).all(-1)
     offers = finite.any(0)
@@ -110,11 +110,11 @@ def add_contract_scores(sheet: Sheet, contracts: AlignedContracts) -> None:
     quantiles, actual = contracts.quantiles[usable], contracts.actual[usable, None]
     none = (~offers | ~usable.any(), "no quantiles on the common origins")
     pinball = quantile_losses(quantiles, actual).mean(-1)
-    add("contract_pinball", divide(pinball.sum(0), len(actual)), none)
+    add("pinball", divide(pinball.sum(0), len(actual)), none)
     for percent, ends in RANGES.items():
         low, high = (quantiles[..., QUANTILE_COLUMNS.index(end)] for end in ends)
         inside = (low <= actual) & (actual <= high)
-        add(f"contract_coverage_{percent}", divide(inside.sum(0), len(actual)), none)
+        add(f"coverage_{percent}", divide(inside.sum(0), len(actual)), none)
 
 
 def contract_tests(metrics: pd.DataFrame, benchmarks: Collection[str]) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from fcast.evaluation.forecast_table import (
     with_spreads,
 )
 from fcast.evaluation.scoring import RANDOM_WALK, Scoring
+from fcast.evaluation.strips import strip_metrics
 from fcast.evaluation.verdicts import (
     against_benchmarks,
     benchmark_tests,
@@ -97,6 +98,8 @@ def add_scores(results: Results) -> None:
     parts, tests, on_spreads, left_out = [], [], [], []
     for aligned, metrics in scoring.horizons(forecasts):
         parts.append(metrics)
+        if "strip_forecasts" in results.tables and len(aligned.origins):
+            parts.append(strip_metrics(aligned, results.tables["strip_forecasts"]))
         tests += against_benchmarks(aligned, benchmarks)
         on_spreads += spreads_against_benchmarks(aligned, benchmarks)
         left_out += [(aligned.horizon, sentence) for sentence in aligned.left_out]

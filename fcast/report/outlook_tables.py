@@ -115,10 +115,22 @@ def by_contract(outlook: pd.DataFrame, data: Mapping[str, Any], most: int | None
         latest=shown["settle"],
     )
     title = f"Forecast by {outlook['model'].iloc[0]} for each contract, {data['unit']}"
+    if "inferred" in shown:
+        known["month"] += np.where(shown["inferred"], " (inferred)", "")
     notes = (
         [f"The nearest {len(shown)} of {len(every)} are shown."] if len(shown) < len(every) else []
     )
     return _table(title, ["contract", "month", "weekdays\nto expiry"], known, outlook, data, notes)
+
+
+def by_strip(outlook: pd.DataFrame, data: Mapping[str, Any], most: int | None = None) -> Table:
+    """One model's outlook for quarters, seasons and years: the nearest ``most`` of each."""
+    every = outlook.drop_duplicates("strip").sort_values(["months", "delivery"])
+    shown = every.groupby("months").head(most or len(every))
+    known = shown[["strip"]].assign(latest=shown["settle"])
+    title = f"Forecast by {outlook['model'].iloc[0]} for each strip, {data['unit']}"
+    notes = [f"{len(shown)} of {len(every)} are shown."] * (len(shown) < len(every))
+    return _table(title, ["strip"], known, outlook, data, notes)
 
 
 def _further(outlook: pd.DataFrame) -> list[str]:

@@ -7,7 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from fcast.report import contract_tables, covariates, leaderboard, outlook_tables, wording
+from fcast.report import (
+    contract_tables,
+    covariates,
+    leaderboard,
+    outlook_tables,
+    strip_tables,
+    wording,
+)
 from fcast.report.cautions import about_ranges
 from fcast.report.console import Printer, printable
 from fcast.report.departures import found_nothing
@@ -18,6 +25,7 @@ from fcast.results import Results
 
 _MOST_ROWS = 8
 _MOST_CONTRACTS, _MOST_BESIDE_CONTRACTS = 4, 5
+_MOST_STRIPS = 3  # of each length
 _MOST_NOTES = 3
 _MOST_RANKED_HORIZONS = 5
 
@@ -61,19 +69,29 @@ def _print_ranking(printer: Printer, summary: Summary) -> None:
         printer.say(sentence, "dim")
     if contract_tables.is_scored(summary):
         printer.table(contract_tables.ranking(summary, horizons))
+    if strip_tables.is_scored(summary):
+        printer.table(strip_tables.backtest(summary, [summary.featured], horizons))
 
 
 def _print_one_model(printer: Printer, summary: Summary) -> None:
-    outlook, contracts = (
+    outlook, contracts, strips = (
         table[table["model"] == summary.featured] if len(table) else table
-        for table in (summary.results.outlook, summary.table("contract_outlook"))
+        for table in (
+            summary.results.outlook,
+            summary.table("contract_outlook"),
+            summary.table("strip_outlook"),
+        )
     )
     panel, models = summary.results.panel, summary.results.manifest["models"]
     _print_forecast(printer, outlook, contracts, panel, summary.data, models, _MOST_CONTRACTS)
+    if len(strips):
+        printer.table(outlook_tables.by_strip(strips, summary.data, _MOST_STRIPS))
     horizons = wording.a_few_horizons(summary.horizons, _MOST_ROWS)
     printer.table(leaderboard.beside_benchmarks(summary, horizons))
     if contract_tables.is_scored(summary):
         printer.table(contract_tables.of_model(summary, horizons))
+    if strip_tables.is_scored(summary):
+        printer.table(strip_tables.backtest(summary, [summary.featured], horizons))
 
 
 def _print_forecast(
@@ -102,11 +120,14 @@ def print_outlook(
     out: Path | None,
     cautions: Sequence[str] = (),
     models: Mapping[str, Any] | None = None,
+    by_strip: pd.DataFrame | None = None,
 ) -> None:
     """A saved model's forecast."""
     printer = Printer()
     _print_heading(printer, data)
     _print_forecast(printer, outlook, by_contract, panel, data, models or {}, 12)
+    if by_strip is not None and len(by_strip):
+        printer.table(outlook_tables.by_strip(by_strip, data))
     for sentence in cautions:
         printer.say(sentence, "yellow")
     printer.say(f"\nResults: {out}" if out else "\nAdd out=FOLDER to save it in full.", wrap=False)

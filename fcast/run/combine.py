@@ -49,7 +49,7 @@ def add_combination(results: Results, members: list[str], weighting: Weighting, 
     used = shares(weights, record.forecasts)
     for title in MAIN_TABLES:
         setattr(results, title, _extended(getattr(results, title), record, used, name))
-    for title in ("contract_outlook", "contract_forecasts"):
+    for title in ("contract_outlook", "contract_forecasts", "strip_outlook", "strip_forecasts"):
         table = results.tables.get(title)
         if table is not None and set(members) <= set(table["model"].unique()):  # not so in format 1
             results.tables[title] = _extended(table, record, used, name)
@@ -86,7 +86,7 @@ def _extended(table: pd.DataFrame, record: Record, used: np.ndarray, name: str) 
     if rows.empty:
         return table
     figures = ["forecast", *quantile_columns(table)]
-    label = "contract" if "contract" in rows else "series"
+    label = next(name for name in ("contract", "strip", "series") if name in rows)
     # Spreads and contracts belong to a curve, whose series all have the same weights.
     series = pd.Index(record.outcomes.series).get_indexer(rows[label]).clip(min=0)
     weight = used[

@@ -18,6 +18,7 @@ _ROW = ["origin", "horizon", "series"]
 _KEYS = {title: ["model", *_ROW] for title in MAIN_TABLES} | {
     title: ["model", "origin", "horizon", "contract"] for title in (BY_CONTRACT, "contract_outlook")
 }
+_KEYS |= {f"strip_{t}": ["model", "origin", "horizon", "strip"] for t in ("forecasts", "outlook")}
 _KEYS["holdings"] = _ROW
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fcast.backtest.by_contract import contract_table
+from fcast.backtest.by_strip import strip_table
 from fcast.backtest.schedule import Schedule
 from fcast.backtest.tails import THIN_TAILS, shortfalls, thin_tails
 from fcast.backtest.walk_forward import check_suits, walk_forward
@@ -119,6 +120,11 @@ def _backtest(job: Job, model: Forecaster, panel: Panel, outcome: Outcome) -> No
         "contract_outlook": contract_table(job.name, model, forecasts, scored[-1:], False),
         THIN_TAILS: thin_tails(job.name, job.quantiles, forecasts.realised_errors()),
     }
+    if panel.has_strips:
+        outcome.tables["strip_forecasts"] = strip_table(job.name, model, forecasts, scored, True)
+        outcome.tables["strip_outlook"] = strip_table(
+            job.name, model, forecasts, scored[-1:], False
+        )
     diagnostics = model.tables(forecasts.windows.at(origins[scored]))
     for title, table in (diagnostics | network_tables(model, forecasts, scored, session)).items():
         outcome.tables[title] = table.assign(model=job.name)[["model", *table.columns]]

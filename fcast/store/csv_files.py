@@ -11,7 +11,7 @@ from pyarrow import csv as arrow_csv
 
 # Leading apostrophes are part of the pattern, so that taking one off again is never wrong.
 _LIKE_A_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
-_DATE_COLUMNS = {"date", "origin", "target_date", "last_trade"}
+_DATE_COLUMNS = {"date", "origin", "target_date", "last_trade", "delivery"}
 _TEXT_COLUMNS = ("model", "series", "metric", "contract", "member", "reason", "note")
 # Before 3.1 pandas misses a float's last digit unless asked. From then on, asking is deprecated.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))

@@ -11,6 +11,7 @@ import pandas as pd
 
 from fcast.backtest import conformal, tails
 from fcast.backtest.by_contract import contract_table
+from fcast.backtest.by_strip import strip_table
 from fcast.backtest.departures import departure_table
 from fcast.backtest.walk_forward import Forecasts, forecast
 from fcast.data.panel import Panel
@@ -100,11 +101,14 @@ class SavedModel:
         windows = Windows(panel, last, horizons, about["window"], about["seed"], levels=levels)
         ends = (conformal.upper_ends(each) for each in (about["quantiles"], levels))
         forecasts = forecast(self.model, windows, conformal.widths_at(self.widths, *ends))
-        return {
+        tables = {
             "outlook": forecasts.table(name, first, spreads=False, scored=False),
             "spread_outlook": forecasts.table(name, first, spreads=True, scored=False),
             "contract_outlook": contract_table(name, self.model, forecasts, first, scored=False),
         }
+        if panel.has_strips:
+            tables["strip_outlook"] = strip_table(name, self.model, forecasts, first, scored=False)
+        return tables
 
     def found_nothing(self, panel: Panel, outlook: pd.DataFrame) -> list[str]:
         """Says so if the model is a network, and its ``outlook`` by series is only its anchor."""

@@ -19,6 +19,7 @@ from fcast.data.readers.contracts.expiries import read_expiries
 from fcast.data.readers.contracts.instruments import settle_names
 from fcast.data.readers.contracts.products import Products
 from fcast.data.readers.contracts.rows import Rows
+from fcast.data.readers.contracts.tenors import with_tenors
 from fcast.data.readers.options import ReadOptions
 from fcast.data.readers.tables.blocks import Block
 from fcast.data.readers.tables.layouts import blocks_of, holds_quotes
@@ -54,7 +55,8 @@ def _read(config: Mapping[str, Any]) -> Quotes:
     root, options = str(config.get("root") or "").strip(), ReadOptions.from_config(config)
     held, notes = _holdings(config, root)
     choice, source = held.choose(root), held.source
-    kind, kept, left_out = _one_kind(held.blocks, choice.kept, held.names, options.kind, source)
+    takes_strips = options.strips and len(choice.market.cycle) == 12
+    kind, kept, left_out = _one_kind(held, choice.kept, options.kind, takes_strips)
     rows = Rows.read(held.blocks, kept)
     if not len(rows["date"]):
         raise DataError(f"{source} holds no price. Check data.columns.settle and data.root.")
@@ -94,6 +96,8 @@ def _holdings(config: Mapping[str, Any], root: str) -> tuple[Holdings, list[Note
     stated = options.kind or next(iter(roles & {"rank"}), None)
     names, notes = settle_names(texts, roots, replace(options, kind=stated), source)
     passed = Note("Skipped files or sheets without quotes", len(skipped), skipped[:3])
+    if options.knows_periods:
+        blocks, names = with_tenors(blocks, names)
     return Holdings(blocks, names, products, source), [passed, *notes]
 
 
@@ -103,17 +107,21 @@ def _with(config: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, A
 
 
 def _one_kind(
-    blocks: list[Block],
-    kept: list[list[bool]],
-    names: Mapping[str, Name],
-    wanted: str | None,
-    source: str,
+    held: Holdings, kept: list[list[bool]], wanted: str | None, takes_strips: bool
 ) -> tuple[str, list[list[bool]], Note]:
-    """Contracts win over ranks, and both over maturities and plain series."""
+    """Contracts win over ranks, and both over maturities and plain series.
+
+    Strips join the contracts, unless the months beside them are given by rank.
+    """
+    blocks, names, source = held.blocks, held.names, held.source
     kinds = [
         [_kind(block, place, names) if keep else "" for place, keep in enumerate(keeps)]
         for block, keeps in zip(blocks, kept, strict=True)
     ]
+    present = {kind for row in kinds for kind in row}
+    joins = takes_strips and "strip" in present and ("contract" in present or "rank" not in present)
+    if joins:
+        kinds = [["contract" if kind == "strip" else kind for kind in row] for row in kinds]
     found = [kind for kind in _KINDS if any(kind in row for row in kinds)]
     wanted = "contract" if wanted == "delivery" else wanted
     kind = wanted or next(iter(found), "contract")
@@ -124,15 +132,21 @@ def _one_kind(
         if own not in ("", kind)
     )
     if kind not in found:
-        hint = "Leave out data.kind" if found else "fcast needs prices of single, whole months"
+        hint = "Leave out data.kind" if found else "fcast needs prices of whole months"
+        if "strip" in present and not found:
+            hint = "Quarters and years need data.strips=true, and a market that lists every month"
         only = f", only {', '.join(list(others)[:3])}" if others else ""
         raise DataError(f"{source} names no {_KINDS[kind]}{only}. {hint}.")
-    note = Note(f"Left out what is not a single {_KINDS[kind]}", len(others), (*others,)[:5])
+    what = "days, weeks and all else that is not of whole months"
+    what = what if joins and kind == "contract" else f"what is not a single {_KINDS[kind]}"
+    note = Note(f"Left out {what}", len(others), (*others,)[:5])
     return kind, [[own == kind for own in row] for row in kinds], note
 
 
 def _kind(block: Block, place: int, names: Mapping[str, Name]) -> str:
     text = block.items[place].name
+    if text in names and names[text].period:
+        return "strip"
     if text in names:
         return "contract" if names[text].kind == "day" else names[text].kind
     if block.named_in is None or block.positions is None:

@@ -39,6 +39,7 @@ class ReadOptions:
     columns: Mapping[str, str | int] = field(default_factory=dict)
     channels: Sequence[str] = ()
     duplicates: str | None = None
+    strips: bool = True
     as_format: int | None = None  # of an older saved model, whose files are read as they were then
 
     @classmethod
@@ -55,8 +56,8 @@ class ReadOptions:
             given[key] = tuple(map(str, listed))
         if "header_row" in given:
             validate.whole_number("data.header_row", given["header_row"], 0)
-        if "day_first" in given:
-            given["day_first"] = validate.switch("data.day_first", given["day_first"])
+        for key in given.keys() & {"day_first", "strips"}:
+            given[key] = validate.switch(f"data.{key}", given[key])
         if "%" not in str(given.get("date_format", "%")):
             raise ConfigError("data.date_format must be a strptime pattern, such as %d%m%Y.")
         if "delimiter" in given:
@@ -67,6 +68,11 @@ class ReadOptions:
         _look_up(given, "encoding", codecs.lookup, "cp1252")
         _look_up(given, "timezone", ZoneInfo, "Europe/London")
         return cls(**given)
+
+    @property
+    def knows_periods(self) -> bool:
+        """Saved models of formats 1 and 2 know no name of a quarter, a season or a year."""
+        return (self.as_format or 3) >= 3
 
 
 def _delimiter(given: str) -> str:

@@ -13,6 +13,7 @@ GRID_STEP = 30
 LONGEST_DEFAULT = 720
 LONGEST_ALLOWED = 7800
 _QUARTER = np.timedelta64(91, "D")
+_STARTS_LATE = "Held the first price flat where no month near delivery is quoted"
 _STRAIGHTENED = "Joined two quotes by a line where the spline swung far outside them"
 
 
@@ -39,6 +40,7 @@ def constant_maturity(quotes: Quotes, curves: Curves | None, options: PanelOptio
         flags={
             HINDSIGHT.format(f"the last maturity, {grid[-1]},", "max_maturity"): hindsight,
             short: reach < grid[-1],
+            _STARTS_LATE: (curves.nearest[has_front] > 2 * GRID_STEP) & (quotes.strips is not None),
             _STRAIGHTENED: curves.straightened[has_front],
         },
     )
@@ -48,6 +50,8 @@ def _has_front(quotes: Quotes, curves: Curves) -> np.ndarray:
     """Without one of its two nearest contracts, the short end of a day's curve is unknown."""
     if quotes.kind == "maturity":
         return curves.nearest == curves.nearest.min()
+    if quotes.strips is not None:  # a file of years alone may begin eleven months ahead
+        return np.ones(len(curves.dates), bool)
     within_days = np.diff(curves.maturities)
     within_days = np.delete(within_days, curves.bounds[1:-1] - 1)
     listed_gap = WEEKDAYS_A_YEAR / len(quotes.market.cycle)
@@ -73,7 +77,9 @@ def _grid(
         listed = np.unique(quotes.table["maturity"].round().astype(int))
         return listed[listed <= max(longest or listed[-1], listed[0])], hindsight
     if longest is None:
-        as_known = _default_ends(dates, reach)
+        has_strips = quotes.strips is not None
+        as_known = _default_ends(dates, _least_lately(dates, reach) if has_strips else reach)
+        as_known = as_known.clip(GRID_STEP, LONGEST_ALLOWED if has_strips else LONGEST_DEFAULT)
         longest = int(as_known[-1])
         hindsight = (as_known != longest) & (np.arange(len(dates)) >= min(settling_rows(dates)))
     return np.arange(GRID_STEP, longest + 1, GRID_STEP), hindsight
@@ -89,4 +95,9 @@ def _default_ends(dates: np.ndarray, reach: np.ndarray) -> np.ndarray:
     if (start := settling_rows(dates).by_years) < len(dates):
         lately = reach[np.searchsorted(dates, dates[start] - _QUARTER) : start + 1]
         ends[start:] = np.maximum(ends[start:], np.median(lately))
-    return ends.clip(GRID_STEP, LONGEST_DEFAULT) // GRID_STEP * GRID_STEP
+    return ends // GRID_STEP * GRID_STEP
+
+
+def _least_lately(dates: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """A curve of years shrinks for a year and then gains one. This is its reach at its shortest."""
+    return pd.Series(reach, pd.DatetimeIndex(dates)).rolling("365D").quantile(0.02).to_numpy()

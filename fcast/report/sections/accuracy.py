@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from fcast.report import contract_tables, criteria, leaderboard, wording
+from fcast.report import contract_tables, criteria, leaderboard, strip_tables, wording
 from fcast.report.layout import Item, Section
 from fcast.report.summary import Summary
 from fcast.report.table import Cell, Table
@@ -22,6 +22,9 @@ def leaderboards(summary: Summary, horizons: Sequence[int]) -> Section:
     for horizon in horizons:
         if on_contracts:
             items.append(Item(contract_tables.at_horizon(summary, horizon), horizon=horizon))
+        if strip_tables.is_scored(summary):
+            strips = strip_tables.backtest(summary, summary.models, [horizon])
+            items.append(Item(strips, horizon=horizon))
         items += [
             Item(table, horizon=horizon, folded=True)
             for group in criteria.POINT_GROUPS

@@ -37,6 +37,12 @@ def outlook(summary: Summary, horizons: Sequence[int]) -> Section:
         for name in [*series, *far, *summary.spreads[:4]]:
             if (model, name) in paths:
                 items.append(Item(_path(summary, paths[model, name], model, name), model))
+    if len(strips := summary.table("strip_outlook")):
+        items += [
+            Item(outlook_tables.by_strip(rows, summary.data), model, horizon, narrow=True)
+            for (model, horizon), rows in strips.groupby(["model", "horizon"])
+            if horizon in horizons and model in summary.models
+        ]
     items += _tables(summary, curves, contracts, horizons)
     kind = outlook_tables.point_kind(results.outlook, results.manifest["models"])
     introduction = " ".join([*kind, *about_ranges(summary)])

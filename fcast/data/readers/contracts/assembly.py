@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fcast.data.calendars import ExpiryRule
+from fcast.data.calendars import ExpiryRule, as_days
 from fcast.data.markets import Market
 from fcast.data.quotes import Note, Quotes
-from fcast.data.readers.contracts import expiries
+from fcast.data.readers.contracts import expiries, strips
 from fcast.data.readers.contracts.instruments import delivery_months
 from fcast.data.readers.contracts.last_quotes import from_last_quotes
 from fcast.data.readers.contracts.rows import Rows
@@ -33,7 +33,8 @@ def contract_quotes(
     doubts: list[Note],
 ) -> Quotes:
     """``names`` has one for each item, and may be dates. ``doubts`` are about the market."""
-    given, notes, roles = rows["expiry"], [], {block.role for block in rows.blocks}
+    rows, spreads = strips.without_spreads(rows, names)
+    given, notes, roles = rows["expiry"], [spreads], {block.role for block in rows.blocks}
     if "expiry" not in options.columns and _all_firsts(given):  # Mar-25 made into a date
         given = np.full_like(given, "NaT")
     months = delivery_months(names, rows["item"], rows["date"], rows["settle"])
@@ -48,7 +49,12 @@ def contract_quotes(
             if roles != {"expiry"}:
                 what = "Took the contracts' dates for last trade dates (see data.kind)"
                 notes.append(Note.on_dates(what, np.unique(named)))
+    months, counts = strips.delivery_spans(rows, names, months, market)
+    if has_strips := bool((counts > 1).any()):
+        market, assumed_rule = strips.ending_before_delivery(market)
+        given, notes = np.where(counts > 1, np.datetime64("NaT"), given), [*notes, assumed_rule]
     last_days = expiries.last_trade_dates(months, given, listed, market)
+    last_days = strips.before_delivery(last_days, months, market)
     if (unknown := np.isnat(last_days)).any():
         if (months == months[0]).all():
             lone = Note("Took a lone contract with no known expiry as one plain series", 1)
@@ -63,8 +69,9 @@ def contract_quotes(
             )
         market, last_days = found[0], np.where(unknown, found[1], last_days)
         notes += found[2]
-    kept, duplicates = rows.once(months.view(np.int64), options.duplicates)
-    table = _table(rows, kept, delivery=months, expiry=last_days)
+    kept, duplicates = rows.once(months.view(np.int64) * counts.max() + counts, options.duplicates)
+    ends = {"delivery_end": as_days(months + counts) - 1} if has_strips else {}
+    table = _table(rows, kept, delivery=months, **ends, expiry=last_days)
     return Quotes.of_contracts(table, market, source).noting(*notes, *duplicates)
 
 

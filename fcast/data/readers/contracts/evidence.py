@@ -14,6 +14,7 @@ from fcast.data.readers.contracts.products import other_market_in
 from fcast.data.readers.contracts.rows import Rows
 from fcast.data.readers.tables.symbols import Name, without_vendor_marks
 from fcast.data.readers.tables.table import Table
+from fcast.data.strips.periods import is_quoted_in_delivery
 
 # Roots that another exchange gives to something else: RB is also rebar, and ZC is also coal.
 _SHARED_ROOTS = {"RB", "ZC", "SI", "PL", "RS", "SP", "AD", "BZ", "W", "G", "T"}
@@ -50,14 +51,15 @@ class Evidence:
         """Why these are not the market's quotes, or nothing. A sure code yields only to dates."""
         if not len(self.rows["date"]):
             return ""
-        if (why := self._other_expiries()) or self._is_sure:
+        dates_tell = not is_quoted_in_delivery(self.market)
+        if (why := self._other_expiries() * dates_tell) or self._is_sure:
             return why
         words = (other_market_in(text, self.market.root) for text in self._texts)
         if word := next(filter(None, words), ""):
             return f"the file speaks of {word}"
         if currency := self.other_currency():
             return f"the prices are in {currency}"
-        return self._other_contracts()
+        return self._other_contracts() * dates_tell
 
     def other_currency(self) -> str:
         own = _currencies(self.market.unit)
@@ -112,7 +114,8 @@ class Evidence:
         return f"its contracts expire on other days, such as {given[misses.argmax()]}"
 
     def _other_contracts(self) -> str:
-        is_contract = np.array([name.kind == "contract" for name in self.names])[self.rows["item"]]
+        is_month = [name.kind == "contract" and not name.period for name in self.names]
+        is_contract = np.array(is_month)[self.rows["item"]]
         if not is_contract.any():
             return ""
         items, dates, prices = (self.rows[key][is_contract] for key in ("item", "date", "settle"))

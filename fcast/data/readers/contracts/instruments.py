@@ -1,5 +1,6 @@
 """Settling what names stand for, from the known products and from the names beside them."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from fcast.data.quotes import Note
 from fcast.data.readers.options import WEEKDAYS_IN, ReadOptions
-from fcast.data.readers.tables.symbols import DEEPEST_RANK, Name, meanings
+from fcast.data.readers.tables.delivery_periods import Period
+from fcast.data.readers.tables.symbols import DEEPEST_RANK, Name, meanings_in_quotes
 from fcast.errors import DataError
 
 _STRIPS = ("Q", "S", "Y")  # quarters, seasons and years, beside M1 and M2
@@ -18,7 +20,8 @@ def settle_names(
     texts: Iterable[str], roots: Collection[str], options: ReadOptions, source: str
 ) -> tuple[dict[str, Name], list[Note]]:
     """One meaning for each text that has any. ``roots`` are the known product codes."""
-    possible = _numbered_or_not({text: meanings(text) for text in texts if meanings(text)})
+    meant = {text: found for text in texts if (found := meanings_in_quotes(text, options))}
+    possible = _numbered_or_not(_beside_strips(meant))
     ranks: dict[str, set[float]] = defaultdict(set)
     letters: dict[str, set[float]] = defaultdict(set)
     for found in possible.values():
@@ -57,6 +60,19 @@ def settle_names(
         for kind, listed in guessed.items()
     ]
     return names, notes + _settle_numbers(names, options, source)
+
+
+def _beside_strips(meant: dict[str, tuple[Name, ...]]) -> dict[str, tuple[Name, ...]]:
+    """Among quarters, ``2025`` is the year, and a date within a month is a day of delivery."""
+    if not any(found[0].period for found in meant.values()):
+        return meant
+    settled = dict(meant)
+    for text, (name, *_) in meant.items():
+        if name.kind == "number" and re.fullmatch(r"20\d\d", text):
+            settled[text] = (Name.of_period(Period("year", year=int(text), count=12)),)
+        elif name.kind == "day" and not text.endswith("-01"):
+            settled[text] = (Name("other"),)
+    return settled
 
 
 def _numbered_or_not(possible: dict[str, tuple[Name, ...]]) -> dict[str, tuple[Name, ...]]:

@@ -10,11 +10,15 @@ from fcast.data.readers.tables.table import Table
 
 @dataclass(frozen=True)
 class Item:
-    """One instrument as written. ``name`` is empty for a plain series."""
+    """One instrument as written. ``name`` is empty for a plain series.
+
+    ``tenor`` is the length of its delivery, such as ``quarter``, where a column gives that.
+    """
 
     name: str
     product: str = ""
     labels: tuple[str, ...] = ()
+    tenor: str | None = None
 
 
 @dataclass(frozen=True)

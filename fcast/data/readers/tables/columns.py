@@ -9,7 +9,7 @@ import pandas as pd
 
 from fcast.data.readers.cells.dates import written_date
 from fcast.data.readers.cells.meanings import Cell
-from fcast.data.readers.tables.symbols import meanings
+from fcast.data.readers.tables.symbols import Name, meanings_in_quotes
 from fcast.data.readers.tables.table import Table
 from fcast.data.readers.tables.vendor_terms import key_order, squashed
 from fcast.errors import ConfigError
@@ -75,9 +75,15 @@ class Columns:
         )
         return forms.most_common(1)[0][0] if forms else None
 
+    def meanings(self, text: str) -> tuple[Name, ...]:
+        return meanings_in_quotes(text, self.table.options)
+
+    def sampled_names(self, column: int) -> list[Name]:
+        return [found[0] for text in self.sample(column) if (found := self.meanings(text))]
+
     def named_kind(self, column: int) -> str | None:
-        """The kind of name that most of the column's cells are, strips and spreads aside."""
-        kinds = Counter(found[0].kind for text in self.sample(column) if (found := meanings(text)))
+        """The kind of name that most of the column's cells are, spreads aside."""
+        kinds = Counter(name.kind for name in self.sampled_names(column))
         outright = len(self.sample(column)) - kinds.pop("other", 0)
         enough = kinds.total() > outright / 4
         return kinds.most_common(1)[0][0] if enough else None

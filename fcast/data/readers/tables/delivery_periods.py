@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fcast.data.calendars import MONTH_CODES
 from fcast.data.markets import Market
 from fcast.data.readers.cells.dates import full_year, month_number, written_date
 
@@ -23,6 +24,7 @@ class Period(NamedTuple):
     year: int = 0
     month: int = 1
     count: int = 0
+    may_be_spread: bool = False  # as Jan25-Mar25 is in some price files
 
     def months(self, market: Market) -> np.ndarray:
         """The delivery months, of which ``days`` have none. A gas year begins with the winter."""
@@ -66,7 +68,17 @@ _LOOK_ALIKES = re.compile(r"(?i)(?:^|[^A-Z\d])(?:Y(?:0\d|1[0-2])|\d\d[ _-]?(?:Y|
 _EXCHANGE_CODE = re.compile(
     r"(?i)(?P<product>[A-Z][A-Z\d][A-Z])(?P<tenor>[MQSYW])[ _-]?(?P<month>\d\d)(?P<year>20\d\d)"
 )
-TENOR_LETTERS = {"M": "month", "Q": "quarter", "S": "season", "Y": "year", "W": "days"}
+_FROM_A_MONTH = re.compile(  # EEX's DEBQ Apr-25 and /E.DEBYF25
+    rf"(?i)(?:/E\.)?(?P<product>[A-Z][A-Z\d][BP])(?P<tenor>[QSY])[ _-]?"
+    rf"(?:(?P<code>[{MONTH_CODES}])|(?P<word>[^\W\d_]{{3,10}}){_GAP})(?P<year>{_YEAR})"
+)
+_TENORS = {
+    "month": "M|MONTH(?:S|LY)?|MONAT",
+    "quarter": "Q|QTR|QUARTER(?:S|LY)?|QUARTAL",
+    "season": "S|SEASON(?:S|AL)?|SAISON",
+    "year": "Y|YR|CAL(?:ENDAR)?|YEAR(?:S|LY)?|ANNUAL|JAHR",
+    "days": "D|DAYS?|DAILY|W|WE|WEEK(?:S|LY|ENDS?)?",
+}
 _END = r"[^\W\d_]{3,10}|Q[1-4]"
 _RANGE = re.compile(
     rf"(?i){_PRODUCT}(?P<first>{_END})(?:{_GAP}(?P<year>{_YEAR}))?"
@@ -76,7 +88,7 @@ _BETWEEN_DATES = re.compile(r"(?i) (?:-|–|TO|BIS) |(?<=[./]\d{4})[-–]")
 _DAYS = re.compile(
     rf"(?i){_PRODUCT}(?:DA|WD|BOM|BOW|BALMO|WDNW|(?:WITHIN[ -]?)?DAY(?:[ -]?AHEAD)?"
     r"|(?:WEEK|WEEKEND|WKEND|WKND|KW)(?:[ _+-]*\d[\d _/'.-]*)?"
-    rf"|(?:W|WK|WE)[ _-]?\d\d?[ _/'-]{_YEAR}|(?:D|W|WE)\+\d)"
+    rf"|(?:W|W[KE][ _-]?)\d\d?[ _/'-]{_YEAR}|(?:D|W|WE)\+\d)"
 )
 
 
@@ -124,6 +136,11 @@ def period_from(tenor: str, year: int, month: int, product: str = "") -> Period 
     return _run_of_months(first, first + MONTHS_IN[tenor] - 1, product)
 
 
+def tenor_of(word: str) -> str | None:
+    """``month``, ``quarter``, ``season``, ``year`` or ``days``, for a word or a letter."""
+    return next((t for t, words in _TENORS.items() if re.fullmatch(words, word.upper())), None)
+
+
 def _month(year: int, month: int) -> np.datetime64:
     return np.datetime64(12 * (year - 1970) + month - 1, "M")
 
@@ -137,11 +154,16 @@ def _run_of_months(first: np.datetime64, last: np.datetime64, product: str = "")
 
 def _by_exchange_code(text: str) -> Period | None:
     """``DEBQ042025`` begins in April. No quarter begins in 02 or 03, so those count quarters."""
-    if not (match := _EXCHANGE_CODE.fullmatch(text)):
+    if match := _EXCHANGE_CODE.fullmatch(text):
+        month = int(match["month"])
+        month = 3 * month - 2 if match["tenor"] in "Qq" and month < 4 else month
+    elif match := _FROM_A_MONTH.fullmatch(text):
+        code, word = match["code"], match["word"]
+        month = MONTH_CODES.index(code.upper()) + 1 if code else month_number(word) or 0
+    else:
         return None
-    tenor, month = TENOR_LETTERS[match["tenor"].upper()], int(match["month"])
-    month = 3 * month - 2 if tenor == "quarter" and month < 4 else month
-    return period_from(tenor, int(match["year"]), month, match["product"])
+    tenor = tenor_of(match["tenor"]) or ""
+    return period_from(tenor, full_year(int(match["year"])), month, match["product"])
 
 
 def _by_name(text: str) -> Period | None:
@@ -177,7 +199,8 @@ def _by_range(text: str) -> Period | None:
     stop = _month(full_year(int(match["last_year"])), last)
     if not (first and last) or stop < start:
         return None
-    return _run_of_months(start, stop, match["product"] or "")
+    period = _run_of_months(start, stop, match["product"] or "")
+    return period._replace(may_be_spread=len(match["joint"]) < 4)
 
 
 def _by_dates(text: str) -> Period | None:

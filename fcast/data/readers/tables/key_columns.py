@@ -8,11 +8,12 @@ import numpy as np
 from fcast.data.readers.cells.dates import written_date
 from fcast.data.readers.cells.meanings import Cell
 from fcast.data.readers.tables.columns import Columns
-from fcast.data.readers.tables.symbols import meanings
+from fcast.data.readers.tables.delivery_periods import tenor_of
 from fcast.data.readers.tables.vendor_terms import split_field, squashed
 
 INSTRUMENT_ROLES = ("contract", "delivery", "expiry", "rank", "maturity")
-_BEGIN, _END = re.compile(r"begin|start|von$|from$"), re.compile(r"end(e|date)?$|bis$|to$|until$")
+_BEGIN = re.compile(r"begin|start|von$|from$|^first(day|deliv)")
+_END = re.compile(r"end(e|date|day|time)?$|bis$|to$|until$|^endof|^last(day$|dayofdeliv|deliv)")
 _STAMP = re.compile(
     r"(?<!\d)(?:\d{4}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/._]\d\d?[-/._]\d{2,4}|(?:19|20)\d{6}"
     r"|\d\d?[ .-]*[A-Za-z]{3,9}[ ,-]*\d{4}|[A-Za-z]{3,9} \d\d?,? \d{4})(?!\d)"
@@ -43,7 +44,7 @@ class Keys(Columns):
         free = sorted(set(dated) - named, key=lambda c: (self.form(c) != "day", c in spans, c))
         # Above the dates may stand what the header's row is, as in "Expiry,2020-03-27,2020-05-27".
         no_fields = not any(split_field(name)[0] for name in table.names[1:])
-        has_names = len(table.header) > 1 or any(map(meanings, table.names[1:]))
+        has_names = len(table.header) > 1 or any(map(self.meanings, table.names[1:]))
         return next(iter(free + periods + [0] * (0 in dated and has_names and no_fields)), None)
 
     def lies_ahead(self, column: int) -> bool:
@@ -81,7 +82,7 @@ class Keys(Columns):
             for place, (role, column) in enumerate(found)
             if column != self.date and (kind := self._kind_as(role, column))
         ]
-        if self.period and not (usable and min(usable)[0] == 0):
+        if self.period and not (usable and min(usable)[0] == 0 and self._says_all(min(usable)[3])):
             return "delivery", self.period[0]
         if usable or not self.repeats_dates:
             return min(usable)[2:] if usable else None
@@ -97,6 +98,19 @@ class Keys(Columns):
         )
         if begin and end and begin[0] != end[0] and (self.repeats_dates or self.repeats(end[0])):
             return begin[0], end[0]
+        return None
+
+    @cached_property
+    def tenor(self) -> int | None:
+        """The column that says whether a row is a month, a quarter, a season or a year."""
+        texts = (c for c in self.filled if self.table.holds(c) == Cell.TEXT)
+        for column in texts if self.table.options.knows_periods else ():
+            words = self.sample(column)
+            tenors = set(map(tenor_of, words))
+            in_letters = max(map(len, words), default=0) < 2  # Y may be yes, and S settled
+            telling = {"quarter"} if in_letters else {"quarter", "season", "year"}
+            if None not in tenors and tenors & telling:
+                return column
         return None
 
     @cached_property
@@ -132,7 +146,24 @@ class Keys(Columns):
 
     def _labelled_like(self, label: re.Pattern[str]) -> list[int]:
         named = (c for c in self.filled if label.search(squashed(self.table.names[c])))
-        return [column for column in named if self.form(column) == "day"]
+        forms = ("day", "month") if self.table.options.knows_periods else ("day",)
+        return [column for column in named if self.form(column) in forms]
+
+    def _says_all(self, column: int) -> bool:
+        """Not where a column names quarters or years by their first month alone."""
+        if not (self.period and self.table.options.knows_periods):
+            return True
+        begin, end = map(self.days, self.period)
+        has_strips = (end - begin > np.timedelta64(45, "D")).any()
+        return not has_strips or any(name.period for name in self.sampled_names(column))
+
+    def _dates_the_quotes(self, column: int) -> bool:
+        """A quarter that all the rows of a date share is the one in which they were quoted."""
+        periods = [name.period for name in self.sampled_names(column)]
+        if self.date is None or not periods or not all(periods):
+            return False
+        pairs = set(zip(self.table.codes(self.date), self.table.codes(column), strict=True))
+        return len(pairs) == self.count(self.date) and self.repeats_dates and self.product is None
 
     def _dates_contracts(self, column: int) -> bool:
         """A contract and a date that are new in every row are a curve and its last trade dates."""
@@ -145,7 +176,7 @@ class Keys(Columns):
         """Only a label that leaves no doubt counts where each date has a single row."""
         label = squashed(self.table.names[column])
         doubtful = column not in self.labelled(role) or label in ("month", "period", "position")
-        kind = self.named_kind(column)
+        kind = None if self._dates_the_quotes(column) else self.named_kind(column)
         if role == "delivery" and self.year is not None and kind in (None, "number"):
             kind = "contract"
         unlabelled = kind in ("day", "number") and column not in self.labelled(role)
@@ -154,7 +185,7 @@ class Keys(Columns):
         return kind
 
     def _names_contracts(self, column: int) -> bool:
-        kinds = [[name.kind for name in meanings(text)] for text in self.sample(column)]
+        kinds = [[name.kind for name in self.meanings(text)] for text in self.sample(column)]
         return sum(kind == ["contract"] or len(kind) > 1 for kind in kinds) > len(kinds) / 2
 
     def _is_one_curve(self, column: int) -> bool:

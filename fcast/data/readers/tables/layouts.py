@@ -8,7 +8,6 @@ from fcast.data.readers.cells.meanings import Cell
 from fcast.data.readers.tables.blocks import Block
 from fcast.data.readers.tables.key_columns import Keys
 from fcast.data.readers.tables.long import long_block, side_by_side
-from fcast.data.readers.tables.symbols import meanings
 from fcast.data.readers.tables.table import Table
 from fcast.data.readers.tables.value_columns import Heading, headings
 from fcast.data.readers.tables.vendor_terms import CHANNELS, PRICES, split_field
@@ -96,7 +95,11 @@ def _blocks(keys: Keys, layout: str | None) -> list[Block]:
     if "settle" in given.values():
         names &= {each.name for each in found if each.field == "settle"}
         found = [each for each in found if not each.name or each.name in names]
-    if layout == "single" or not names or (priced and layout is None and not _is_a_curve(names)):
+    if (
+        layout == "single"
+        or not names
+        or (priced and layout is None and not _is_a_curve(keys, names))
+    ):
         found, layout = [replace(each, name="") for each in found], "single"
     return wide_blocks(keys, date, found, layout or "wide")
 
@@ -131,9 +134,9 @@ def _undated(keys: Keys) -> DataError:
     )
 
 
-def _is_a_curve(names: set[str]) -> bool:
+def _is_a_curve(keys: Keys, names: set[str]) -> bool:
     """Beside a plain price column, names such as ``SMA 20`` and ``RSI 14`` are channels."""
-    found = [meanings(name) for name in names]
+    found = [keys.meanings(name) for name in names]
     ranks = {each.number for own in found for each in own if each.kind in ("rank", "number")}
     contracts = sum(own[0].kind in ("contract", "day") for own in found)
     return {1, 2} <= ranks or contracts > 1
@@ -148,6 +151,7 @@ def _is_transposed(keys: Keys) -> bool:
         return False
     first = next(iter(keys.filled))
     if keys.form(first) != "day":  # a row of serial dates passes for data, but names no contract
-        return bool(keys.named_kind(first)) and bool(table.header or not meanings(top[first]))
+        has_corner = bool(table.header or not keys.meanings(top[first]))
+        return bool(keys.named_kind(first)) and has_corner
     months = [{d.replace(day=1) for w in written if (d := w.to_date(o))} for o in ("dmy", "mdy")]
     return 0 < max(map(len, months)) < len(written) / 3

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fcast.data.markets import MONTH_CODES
+from fcast.data.calendars import MONTH_CODES, as_days
 from fcast.data.readers.cells.dates import month_number, written_date
 from fcast.data.readers.tables.blocks import Block, Item
-from fcast.data.readers.tables.conversion import parse_dates, read_dates
+from fcast.data.readers.tables.conversion import parse_dates
+from fcast.data.readers.tables.delivery_periods import tenor_of
 from fcast.data.readers.tables.key_columns import Keys
 from fcast.data.readers.tables.price_choice import best_price, fields_of
 from fcast.data.readers.tables.table import Table
@@ -32,7 +33,7 @@ def long_block(
     role, column = instrument
     expiry = None if keys.expiry == column and keys.given("expiry") is None else keys.expiry
     if keys.period and column == keys.period[0]:
-        role, (positions, names) = "period", _periods(table, *keys.period)
+        role, (positions, names) = "period", _periods(keys, *keys.period)
     else:
         positions, names = _names(keys, role, column)
     taken = {column, *keys.labelled("rank"), *keys.labelled("maturity"), *keys.labelled("year")}
@@ -85,10 +86,13 @@ def _names(keys: Keys, role: str, column: int) -> tuple[np.ndarray, list[str]]:
     ]
 
 
-def _periods(table: Table, begin: int, end: int) -> tuple[np.ndarray, list[str]]:
+def _periods(keys: Keys, begin: int, end: int) -> tuple[np.ndarray, list[str]]:
     """A month is named by its middle, which no time zone moves. Other spans keep their dates."""
-    spans = pd.MultiIndex.from_arrays([read_dates(table, begin), read_dates(table, end)])
-    positions, distinct = spans.factorize()
+    firsts, ends = (_delivery_days(keys.table, column) for column in (begin, end))
+    last_months = ends.astype("datetime64[M]")
+    if keys.form(end) == "month" or ((ends == last_months).all() and (ends == firsts).any()):
+        ends = as_days(last_months + 1) - 1  # Jan-25 to Mar-25, perhaps made into dates
+    positions, distinct = pd.MultiIndex.from_arrays([firsts, ends]).factorize()
     return positions, [
         f"{first + (last - first) / 2:%Y-%m}"
         if 27 <= (last - first).days <= 31
@@ -97,14 +101,31 @@ def _periods(table: Table, begin: int, end: int) -> tuple[np.ndarray, list[str]]
     ]
 
 
+def _delivery_days(table: Table, column: int) -> np.ndarray:
+    """Unlike the dates of quotes, these may well fall on weekends."""
+    positions, texts = table.distinct(column)
+    days = parse_dates(
+        table, texts, lambda at: table.place(int((positions == at).argmax()), column)
+    )
+    return days[positions]
+
+
 def told_apart(keys: Keys, block: Block) -> Block:
     """A block of any layout, with the products and fields that its rows name."""
-    return _by_product(keys, _by_field(keys, block))
+    return _by_tenor(keys, _by_product(keys, _by_field(keys, block)))
+
+
+def _by_tenor(keys: Keys, block: Block) -> Block:
+    if keys.tenor is None or block.positions is None or block.role == "period":
+        return block
+    positions, pairs = _paired(block.positions, block.items, *block.table.distinct(keys.tenor))
+    items = [replace(item, tenor=tenor_of(word)) for item, word in pairs]
+    return replace(block, items=items, positions=positions)
 
 
 def _by_product(keys: Keys, block: Block) -> Block:
     column = keys.product
-    if column is None or column == block.named_in:
+    if column is None or column in (block.named_in, keys.tenor):
         return block
     own = np.zeros(len(block.table), int) if block.positions is None else block.positions
     positions, pairs = _paired(own, block.items, *block.table.distinct(column))

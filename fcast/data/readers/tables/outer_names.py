@@ -4,10 +4,11 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
-from fcast.data.markets import MONTH_CODES
+from fcast.data.markets import MONTH_CODES, Market
 from fcast.data.readers.cells.dates import written_date
 from fcast.data.readers.tables.blocks import Block
-from fcast.data.readers.tables.symbols import Name, meanings, without_vendor_marks
+from fcast.data.readers.tables.columns import Columns
+from fcast.data.readers.tables.symbols import Name, meanings_in_quotes, without_vendor_marks
 
 _LONGEST = 8  # words of a name
 _CODE = f"[{MONTH_CODES}]"
@@ -33,7 +34,9 @@ def _named(block: Block, roots: Collection[str], several: bool) -> Block:
             sure = bool(_UNMISTAKABLE.search(part)) and not _EXPORT.search(part)
             if without_vendor_marks(part).upper() in roots or not (sure or several):
                 continue
-            for name in meanings(part):
+            for name in meanings_in_quotes(part, table.options):
+                if name.period and _is_in_delivery(block, name):
+                    break
                 product = name.product.upper()
                 is_code = product in roots or (several and re.fullmatch(r"[A-Z\d]{0,4}", product))
                 is_code = is_code or _is_spelled_out(part, name, roots)
@@ -59,6 +62,14 @@ def _parts(text: str) -> list[str]:
         for length in reversed(range(min(_LONGEST, len(words) - start)))
     ]
     return [text[start:end] for start, end in spans]
+
+
+def _is_in_delivery(block: Block, name: Name) -> bool:
+    """A table that begins within the quarter or the year of its name is part of a series."""
+    if isinstance(block.date, str) or name.period is None:
+        return False
+    days = Columns(block.table).days(block.date)
+    return not (days < name.period.months(Market(""))[0]).any()
 
 
 def _is_period(block: Block, name: Name) -> bool:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from fcast.data.markets import MONTH_CODES
 from fcast.data.readers.cells.dates import month_number, written_date
-from fcast.data.readers.options import WEEKDAYS_IN
+from fcast.data.readers.options import WEEKDAYS_IN, ReadOptions
+from fcast.data.readers.tables.delivery_periods import Period, read_period
 
 DEEPEST_RANK = 200
 _EXCHANGES = "CHRIS|CME|NYMEX|NYM|COMEX|CMX|CBOT|CBT|NYB|ICEEUR|ICEUS|ICE|IFEU|IPE|EUREX|XNYM|SRF"
@@ -22,6 +23,7 @@ ELSEWHERE = re.compile(
     re.IGNORECASE,
 )
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+_LOAD_AT_THE_END = re.compile(r"(?i)(.*\d)[ _-]+((?:BASE|PEAK|OFF-?PEAK) ?(?:LOAD)?)")
 _CODE, _YEAR = f"(?P<code>[{MONTH_CODES}])", r"(?P<year>(?:19|20)?\d\d)"
 _ENGLISH = "JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC"
 _WORDS, _ROOT = r"(?:.*[ _:/.-])?", r"(?:[A-Z\d]?[A-Z]{0,3}|[A-Z]\d|TFMBM|NGLNM|CFI2|BL2)"
@@ -80,7 +82,8 @@ class Name(NamedTuple):
 
     Three more kinds need a context: a bare ``number``, a ``day``, and ``other`` for what is no
     single delivery month, such as a spread. ``year`` is as written, with ``year_digits`` digits.
-    ``digits`` holds a year and month written as one number, as in ``RB2305``.
+    ``digits`` holds a year and month written as one number, as in ``RB2305``. A ``contract`` of
+    several months has a ``period``.
     """
 
     kind: str
@@ -89,10 +92,35 @@ class Name(NamedTuple):
     year: int = 0
     year_digits: int = 4
     digits: str = ""
+    period: Period | None = None
+
+    @classmethod
+    def of_period(cls, period: Period) -> "Name":
+        if period.kind == "days":
+            return cls("other", period.product)
+        several = None if period.kind == "month" else period
+        return cls("contract", period.product, period.month, period.year, period=several)
 
 
 def without_vendor_marks(text: str) -> str:
     return _VENDOR_MARKS.sub("", text.strip()).strip(" _:/.,-")
+
+
+def meanings_in_quotes(text: str, options: ReadOptions) -> tuple[Name, ...]:
+    """As ``meanings``, with quarters, seasons and years among the contracts."""
+    return _with_periods(text) if options.knows_periods else meanings(text)
+
+
+@lru_cache(maxsize=2**16)
+def _with_periods(text: str) -> tuple[Name, ...]:
+    if load := _LOAD_AT_THE_END.fullmatch(text):
+        text = f"{load[2]} {load[1]}"
+    found = meanings(text)
+    period = read_period(without_vendor_marks(_BRACKETS.sub(" ", text)))
+    if period is None or (period.may_be_spread and period.count <= 2):
+        return found
+    is_nearby = period.kind == "days" and any(name.kind in ("rank", "maturity") for name in found)
+    return found if is_nearby else (Name.of_period(period),)  # KW 2 is wheat, and no week
 
 
 @lru_cache(maxsize=2**16)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fcast.data.readers.cells.meanings import Cell
-from fcast.data.readers.tables.symbols import meanings
+from fcast.data.readers.tables.symbols import meanings_in_quotes
 from fcast.data.readers.tables.table import Table
 from fcast.data.readers.tables.vendor_terms import CHANNELS, PRICES, UNUSED, key_order, split_field
 
@@ -36,9 +36,8 @@ def headings(table: Table, columns: list[int], given: dict[int, str]) -> list[He
         overruled = field in given.values() or (field in PRICES and "settle" in given.values())
         field = given.get(column) or (UNUSED if overruled else field)
         rests = [rest for _, rest in parts]
-        kinds = {
-            place: meanings(rest)[0].kind for place, rest in enumerate(rests) if meanings(rest)
-        }
+        meant = [meanings_in_quotes(rest, table.options) for rest in rests]
+        kinds = {place: names[0].kind for place, names in enumerate(meant) if names}
         named = [
             (kind in _NEED_COMPANY, place)
             for place, kind in kinds.items()

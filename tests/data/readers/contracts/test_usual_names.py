@@ -16,7 +16,9 @@ def quoted(*names, header="date,contract,price"):
 def test_months_are_found_among_many_more_strips(read_text, label):
     strips = ["Q3 2023", "Q4 2023", "Cal 2024", "Summer 2024", "H2 2023", "W13-23", "DA", "BOM"]
     text = quoted("Apr-23", "May-23", *strips, header=f"date,{label},price")
-    assert set(read_text(text, name="nbp.csv").table["contract"]) == {"NBPJ2023", "NBPK2023"}
+    months = read_text(text, name="nbp.csv", strips=False)
+    assert set(months.table["contract"]) == {"NBPJ2023", "NBPK2023"}
+    assert read_text(text, name="nbp.csv").table["contract"].nunique() == 7
 
 
 @pytest.mark.parametrize(

@@ -58,9 +58,9 @@ LONG = {
         "CL,{expiry:%F},{date:%F},{settle}",
     ),
     "month by another name": ("date,root,Monat,close", "{date:%F},CL,{delivery:%F},{settle}"),
-    "period beside a quarter": (
+    "period beside a week": (
         "Begin,End,Stand,root,Settlement",
-        "{delivery:%F},{delivery:%Y-%m}-29,{date:%F},CL,{settle}\n2020-07-01,2020-10-01,{date:%F},CL,1",
+        "{delivery:%F},{delivery:%Y-%m}-29,{date:%F},CL,{settle}\n2020-07-06,2020-07-13,{date:%F},CL,1",
     ),
     "rank": ("date,root,nearby,settle", "{date:%F},CL,{rank},{settle}"),
     "generic": ("date,series,value", "{date:%F},CL{rank:02},{settle}"),
@@ -431,7 +431,8 @@ def test_months_ahead_beside_quarters_and_years(read_text):
 
 def test_months_beside_strips(read_text):
     text = "Date,Apr-23,May-23,Q323,Win-23,Cal 24,Y25\n2023-03-06,40,41,42,43,44,45\n"
-    quotes = read_text(text, name="ttf.csv")
+    assert read_text(text, name="ttf.csv").table["contract"].nunique() == 6
+    quotes = read_text(text, name="ttf.csv", strips=False)
     assert quotes.table["contract"].tolist() == ["TTFJ2023", "TTFK2023"]
     assert all(strip in str(quotes.notes) for strip in ("Q323", "Win-23", "Cal 24", "Y25"))
 
@@ -452,7 +453,7 @@ def test_a_monthly_series_is_no_curve_for_having_a_dated_footer(read_text):
 
 
 def test_what_is_no_contract_is_left_out_and_noted(curve, read_text, assert_is_curve):
-    table = wide(curve).assign(**{"Spot": 59.5, "CLG20-CLH20": 0.2, "Cal 21": 55.5, "CLZ2O": 1.5})
+    table = wide(curve).assign(**{"Spot": 59.5, "CLG20-CLH20": 0.2, "Week 21": 55.5, "CLZ2O": 1.5})
     quotes = read_text(table.to_csv())
     assert_is_curve(quotes)
     assert [(n.what, n.count) for n in quotes.notes] == [
@@ -461,7 +462,7 @@ def test_what_is_no_contract_is_left_out_and_noted(curve, read_text, assert_is_c
     assert set(read_text(table.to_csv(), channels=["spot"]).table["spot"]) == {59.5}
 
     rows = written(curve, "{date:%F},{contract},{settle}")
-    rows += [f"2020-01-24,{name},0.5" for name in ("CLH0-CLJ0", "CLY00", "Q2 2020", "Cash")]
+    rows += [f"2020-01-24,{name},0.5" for name in ("CLH0-CLJ0", "CLY00", "BOM", "Cash")]
     assert_is_curve(read_text(lines("date,contract,settle", rows)))
     with pytest.raises(DataError, match=r"row 138, column 2 \('contract'\): 'CLA2020' is not a"):
         read_text(lines("date,contract,settle", [*rows, "2020-01-24,CLA2020,1.5"]))

@@ -126,7 +126,7 @@ def test_a_name_that_reads_two_ways_is_noted_and_can_be_overruled():
 
 @pytest.mark.parametrize(
     "text",
-    ["CLZ4-CLF5", "CL1-CL2", "Dec24/Jan25", "CLZ24/CLF25", "CL Z24-F25", "CLY00", "Q1-25", "Cal25"],
+    ["CLZ4-CLF5", "CL1-CL2", "Dec24/Jan25", "CLZ24/CLF25", "CL Z24-F25", "CLY00", "Q1-25/Q2-25"],
 )
-def test_spreads_and_strips_are_no_contracts(text):
+def test_spreads_are_no_contracts(text):
     assert settled(text)[0].kind == "other"

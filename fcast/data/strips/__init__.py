@@ -1,0 +1,1 @@
+"""Quarters, seasons and years, and the monthly curve that they imply."""

@@ -1,0 +1,73 @@
+"""The products that are quoted together, as averages of their months."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from fcast.data.markets import Market
+from fcast.data.strips.periods import delivery_weights
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Product ``p`` delivers from month ``firsts[p]`` up to, and not in, month ``stops[p]``.
+
+    Months count from January 1970. ``months`` has every one from the first to the last, with its
+    weight in ``hours``.
+    """
+
+    firsts: np.ndarray
+    stops: np.ndarray
+    months: np.ndarray
+    hours: np.ndarray
+
+    @classmethod
+    def of(cls, firsts: np.ndarray, stops: np.ndarray, market: Market) -> Self:
+        months = np.arange(firsts.min(), stops.max())
+        return cls(firsts, stops, months, delivery_weights(market, months.astype("M8[M]")))
+
+    def only(self, products: np.ndarray) -> Self:
+        """Some of the products, on the months that they span."""
+        firsts, stops = self.firsts[products], self.stops[products]
+        span = slice(firsts.min() - self.months[0], stops.max() - self.months[0])
+        return type(self)(firsts, stops, self.months[span], self.hours[span])
+
+    @cached_property
+    def averages(self) -> np.ndarray:
+        """Product × month: the shares that turn months' prices into products' prices."""
+        delivers = (self.firsts[:, None] <= self.months) & (self.months < self.stops[:, None])
+        return delivers * self.hours / (delivers @ self.hours)[:, None]
+
+    @property
+    def independent(self) -> np.ndarray:
+        """The products whose prices do not follow from those of shorter ones."""
+        return self._links[0]
+
+    def fixes(self, firsts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        """Whether the quotes fix each period's price, as a quarter and two months do the third."""
+        groups, start = self._links[1], self.months[0]
+        inside = (firsts >= start) & (stops <= self.months[-1] + 1)
+        return inside & (groups[(firsts - start) * inside] == groups[(stops - start) * inside])
+
+    def unseen(self, changes: np.ndarray) -> np.ndarray:
+        """What is left of month × case changes once no quoted product's price may move."""
+        averages = self.averages[self.independent]
+        members = (averages > 0).T
+        return changes - members @ np.linalg.solve(averages @ members, averages @ changes)
+
+    @cached_property
+    def _links(self) -> tuple[np.ndarray, np.ndarray]:
+        """A product links the start of its first month to the end of its last.
+
+        A chain of links between two such moments fixes the price of the period between them.
+        """
+        groups, independent = np.arange(len(self.months) + 1), []
+        firsts, stops = (self.firsts - self.months[0]), (self.stops - self.months[0])
+        for product in np.argsort(stops - firsts, kind="stable").tolist():
+            start, end = groups[firsts[product]], groups[stops[product]]
+            if start != end:
+                groups[groups == end] = start
+                independent.append(product)
+        return np.array(independent, int), groups
