@@ -102,6 +102,7 @@ hydra:
         fcast model=ftdnn horizon=3               backtest one model, and forecast with it
         fcast -m model=rw,ar1,ftdnn horizon=1,3   compare several
         fcast check FILE                          show how a file is read
+        fcast curve FILE                          turn quarters and years into a monthly curve
         fcast predict RESULTS [FILE]              forecast again from a saved model
         fcast compare RESULTS...                  rank the models of finished runs
         fcast combine RESULTS...                  combine them

@@ -13,6 +13,7 @@ from fcast.version import __version__
 
 # Each is a function of that name, which takes the arguments.
 SUBCOMMANDS = dict.fromkeys(("check", "predict", "compare", "combine"), "fcast.cli.subcommands")
+SUBCOMMANDS |= {"curve": "fcast.cli.curve"}
 SUBCOMMANDS |= dict.fromkeys(("simulate", "risk"), "fcast.cli.scenarios")
 SUBCOMMANDS |= {"fetch": "fcast.cli.fetch", "pretrain": "fcast.cli.pretrain"}
 
