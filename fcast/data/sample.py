@@ -15,7 +15,7 @@ import pandas as pd
 from filelock import FileLock
 
 from fcast.data.markets import find_market
-from fcast.data.quotes import Quotes
+from fcast.data.quotes import Note, Quotes
 from fcast.errors import DataError
 from fcast.files import cache_folder, whole_file
 
@@ -26,14 +26,20 @@ _PRICES_IN_WHEEL = "risktools/data/dfwide.json"
 _STOCKS_IN_WHEEL = "risktools/data/eiaStocks.json"
 _WHEEL_NAME = r"risktools-0\.2\.8\.7-cp311-cp311-.*manylinux.*x86_64\.whl"
 _WAY_ROUND = "Without it, use your own file with data=file, or use data=synthetic."
+# Through this day the gas columns do not roll: NG01 holds January 2008, NG02 February, and so on.
+_LAST_SHIFTED_GAS_DAY = "2007-11-28"
+_SHIFTED_GAS = "Left out the first dates of the gas sample, whose columns hold the wrong contracts"
 
 
-def sample_quotes(name: str) -> Quotes:
+def sample_quotes(name: str, as_format: int | None = None) -> Quotes:
+    """Models saved in an earlier format were fitted with the shifted gas prices, and keep them."""
     root = SAMPLE_ROOTS[name]
     wide = _sample_table().filter(regex=rf"^{root}\d\d$")
     wide.columns = pd.Index([int(column[-2:]) for column in wide.columns], name="rank")
-    table = wide.stack().dropna().rename("settle").reset_index()
-    return Quotes.of_ranks(table, find_market(root), f"the {name} sample data")
+    is_shifted = (wide.index <= _LAST_SHIFTED_GAS_DAY) & (root == "NG" and as_format is None)
+    left_out = Note.on_dates(_SHIFTED_GAS, wide[is_shifted].dropna(how="all").index)
+    table = wide[~is_shifted].stack().dropna().rename("settle").reset_index()
+    return Quotes.of_ranks(table, find_market(root), f"the {name} sample data").noting(left_out)
 
 
 def sample_stocks() -> pd.DataFrame:

@@ -27,7 +27,7 @@ def quotes_from_config(config: Mapping[str, Any]) -> Quotes:
         return read_from_config(config)
     if source == "synthetic":
         return synthetic_quotes(config["seed"], config["years"])
-    quotes = sample_quotes(source)
+    quotes = sample_quotes(source, config.get("as_format"))
     return replace(quotes, market=find_market(quotes.market.root, config.get("markets")))
 
 
