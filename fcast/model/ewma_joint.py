@@ -21,7 +21,8 @@ PAST_DATES = 130  # earlier ones would have 2% of the weight
 _HALF_LIVES = {1: (8.0, RISKMETRICS_HALF_LIFE), 5: (RISKMETRICS_HALF_LIFE,)}
 _STORMS = 0.35  # the deviation of a draw's log volatility: tails about those of a t with 6 degrees
 _QUANTILE_DRAWS = 1024
-_LEAST_LEVEL = 1.25  # in standard deviations: a price that is nearer to zero may cross it
+# In standard deviations: the least price that cannot cross zero, and how far one of zero can fall.
+_SAFE_PRICE, _FALL_FROM_ZERO = 1.25, 3.0
 
 
 class EwmaForecast(JointForecast):
@@ -49,7 +50,7 @@ class StormyLognormal(JointDistribution):
 
     def changes(self, moves: Tensor, mixing: Tensor) -> Tensor:
         deviation = self.covariance.diagonal(dim1=1, dim2=2).sqrt()
-        return _lognormal(moves, mixing, deviation, self.settle.abs())
+        return _lognormal(moves, mixing, deviation, self.settle)
 
     def quantiles(self, weights: Tensor, levels: Sequence[float]) -> Tensor:
         """Each book is taken for one lognormal price, which a strip very nearly is."""
@@ -64,9 +65,10 @@ class StormyLognormal(JointDistribution):
         return torch.from_numpy(np.sort(gains, axis=1)[:, places.astype(int)]).mT.double()
 
 
-def _lognormal(moves: Tensor, mixing: Tensor, deviation: Tensor, size: Tensor) -> Tensor:
-    """Origin × draw × price changes with a mean of zero, of prices of this absolute ``size``."""
-    level = torch.maximum(size, _LEAST_LEVEL * deviation).clamp(min=1e-12)
+def _lognormal(moves: Tensor, mixing: Tensor, deviation: Tensor, price: Tensor) -> Tensor:
+    """Origin × draw × price changes with a mean of zero."""
+    shift = _FALL_FROM_ZERO * (deviation - price / _SAFE_PRICE).clamp(min=0)
+    level = (price + shift).clamp(min=1e-12)
     level, deviation = level[:, None].to(moves), deviation[:, None].to(moves)
     storm = torch.exp(_STORMS * mixing - _STORMS**2)[..., None]  # its mean square is 1
     log_variance = (storm * (deviation / level)) ** 2

@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import kurtosis
 
 import fcast
+from fcast.results import CONTRACT_COLUMNS
 from fcast.scenarios.moves import Moves
 from fcast.scenarios.paths import MarketForecast, simulate
 
@@ -91,3 +92,62 @@ def test_a_series_without_contracts_is_refused():
     prices = pd.Series(50 + np.random.default_rng(0).normal(size=90).cumsum(), dates)
     with pytest.raises(fcast.DataError, match="names none"):
         fcast.simulate(fcast.forecast("rw", prices, 1), prices)
+
+
+def test_the_tails_are_fatter_than_a_normal_s_and_set_the_99_percent_figures(run, today):
+    prices = wide(fcast.simulate(run, paths=20_000), 1)["SYNZ2018"]
+    risk = fcast.risk(run, {"SYNZ2018": 1}, paths=20_000).risk.query("horizon == 1")
+    figures = risk.set_index("metric")["value"]
+    losses = sorted(1000 * (today.at["SYNZ2018", "settle"] - price) for price in prices)
+    assert figures["var_99"] == pytest.approx(losses[19_800], rel=0.005)
+    assert figures["es_99"] == pytest.approx(sum(losses[19_800:]) / 200, rel=0.005)
+    outer, inner = losses[19_800] - losses[200], losses[19_000] - losses[1000]
+    assert 1.47 < outer / inner < 1.9  # a normal has 1.41, and a t with 5 degrees 1.67
+
+
+@pytest.fixture(scope="module")
+def quotes():
+    table = fcast.read_quotes("synthetic", years=6)
+    return table[["date", "delivery", "expiry", "settle"]][
+        table["expiry"] - table["date"] < "400 days"
+    ]
+
+
+def test_results_made_from_a_dataframe_need_it_no_more(quotes, tmp_path):
+    given = quotes.copy()
+    results = fcast.forecast("rolldown", given, 1, data_options={"root": "CL"})
+    given["settle"] = 0.0
+    assert fcast.simulate(results, paths=5).equals(fcast.simulate(results, quotes, paths=5))
+    assert fcast.risk(results, {"Jun-13": 1}, paths=100).backtest["origins"].iloc[0] > 10
+    assert len(fcast.score_paths(results))
+
+
+def test_a_volume_priced_in_cents_gains_dollars(quotes):
+    cents = quotes.assign(settle=10 * quotes["settle"])
+    results = fcast.forecast("rolldown", cents, 1, data_options={"root": "W"})
+    book = pd.DataFrame({"contract": ["Jul-13"], "sell": [20_000]})
+    prices = wide(fcast.simulate(results, paths=1000), 1)["WN2013"]
+    settle = cents.loc[cents["delivery"] == "2013-07-01", "settle"].iloc[-1]
+    dollars = [20_000 * (price - settle) / 100 for price in prices]
+    assert fcast.risk(results, book, paths=1000).gains["book"].tolist() == pytest.approx(dollars)
+
+
+def test_negative_prices_have_paths_around_their_forecast(quotes):
+    negative = quotes.assign(settle=quotes["settle"] - quotes["settle"].iloc[-1] - 2)
+    results = fcast.forecast("rolldown", negative, 3, data_options={"root": "XYZ"})
+    paths = fcast.simulate(results)
+    assert paths["price"].min() < 0 < paths["price"].max()
+    assert_agrees(paths, results.tables["contract_outlook"].query("model == 'rolldown'"))
+
+
+def test_three_months_of_the_listed_contracts_give_nearly_the_same_spreads(make_panel):
+    whole = make_panel(years=9)
+    origin, table = whole.days[-1], whole.quotes.table
+    kept = table[(table["date"] > origin - 92) & (table["expiry"] >= origin)]
+    short = replace(whole, quotes=replace(whole.quotes, table=kept))
+    widths = []
+    for panel in (whole, short):
+        market = MarketForecast(Moves.of(panel), pd.DataFrame(columns=CONTRACT_COLUMNS))
+        prices = simulate([market], origin, [origin + np.array([31])], 4000, 0)[0].prices[0]
+        widths.append(np.r_[prices[1:7].std(1), np.diff(prices[1:7], axis=0).std(1)])
+    assert widths[1] == pytest.approx(widths[0], rel=0.25)

@@ -1,0 +1,71 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+from fcast.backtest.joint import JointShape
+from fcast.model.joint import JointDistribution, JointForecast
+from fcast.results import CONTRACT_COLUMNS
+from fcast.scenarios.marginals import Marginals
+from fcast.scenarios.moves import Moves
+from fcast.scenarios.walk import Outlook, draw_changes
+
+AHEAD = np.array([10, 40, 90])
+
+
+@dataclass
+class Normal(JointDistribution):
+    covariance: torch.Tensor
+
+    def changes(self, moves, mixing):
+        return moves
+
+
+@dataclass
+class LevelAndNoise(JointForecast):
+    """A common move of variance 1 a weekday, and each contract's own of variance ``own(t)``."""
+
+    width: int
+    own: object
+
+    def after(self, weekdays):
+        matrices = [t + self.own(t) * np.eye(self.width) for t in weekdays.astype(float)]
+        return Normal(torch.tensor(np.array(matrices)))
+
+
+@pytest.fixture(scope="module")
+def slots(make_panel):
+    moves = Moves.of(make_panel(years=9))
+    return moves.slots(moves.days[[-30, -1]])
+
+
+def drawn(slots, own):
+    shape = JointShape(LevelAndNoise(slots.numbers.shape[1], own), "test")
+    marginals = Marginals.of(slots, pd.DataFrame(columns=CONTRACT_COLUMNS), shape)
+    dates = np.busday_offset(slots.origins[:, None], AHEAD)
+    return draw_changes([Outlook(slots, shape, marginals)], [dates], 8192, 0)[0]
+
+
+def test_each_date_has_its_own_law_and_the_steps_are_independent(slots):
+    for changes in drawn(slots, lambda t: t**2 / 100):
+        far, spread = changes[:, 10], changes[:, 10] - changes[:, 11]
+        for series, variances in ((far, AHEAD + AHEAD**2 / 100), (spread, AHEAD**2 / 50)):
+            assert series.var(1) == pytest.approx(variances, rel=0.05)
+            assert np.corrcoef(series[1], series[2] - series[1])[0, 1] == pytest.approx(0, abs=0.04)
+
+
+def test_a_spread_that_is_to_narrow_does_so(slots):
+    changes = drawn(slots, lambda t: 100 / t)[0]
+    assert (changes[:, 10] - changes[:, 11]).var(1) == pytest.approx(200 / AHEAD, rel=0.05)
+    assert changes[:, 10].var(1) == pytest.approx(AHEAD + 100 / AHEAD, rel=0.05)
+
+
+def test_a_contract_is_at_risk_until_its_expiry_and_no_longer(slots):
+    lives = np.busday_count(slots.origins[:, None], slots.expiries)
+    for changes, life in zip(drawn(slots, lambda t: 0), lives, strict=True):
+        assert life[1] < AHEAD[-1]
+        expected = np.minimum.outer(*[np.minimum(life[:6], AHEAD[-1])] * 2)
+        assert np.cov(changes[-1, :6]) == pytest.approx(expected, rel=0.08, abs=1)
+        assert (changes[1, 0] == changes[2, 0]).all()
