@@ -52,10 +52,12 @@ class Slots:
     def changes(self, days: np.ndarray, lag: int = 1) -> np.ndarray:
         """Origin × day × slot: changes over ``lag`` of these days, scaled to one weekday.
 
-        They are NaN where a contract was not quoted at both ends.
+        They leave out the jumps at which a strip splits into months, and are NaN where a contract
+        was not quoted at both ends.
         """
         rows = np.searchsorted(self.listed.days, days)
-        prices = self.listed.prices_of(self.numbers[:, None], rows[..., None])
+        prices = self.listed.market_prices[rows[..., None], self.numbers[:, None]]
+        prices[np.broadcast_to(self.numbers[:, None] < 0, prices.shape)] = np.nan
         starts, ends = days[:, :-lag], days[:, lag:]
         weekdays = np.where(ends > starts, np.busday_count(starts, ends).clip(1), np.nan)
         return (prices[:, lag:] - prices[:, :-lag]) / np.sqrt(weekdays)[..., None]

@@ -65,6 +65,7 @@ def compare(runs: Sequence[Results | str | Path]) -> Results:
         manifest=manifest,
         tables=tables,
         models=models,
+        frames={key: frame for run in loaded[::-1] for key, frame in run.frames.items()},
     )
     add_scores(results)
     return results

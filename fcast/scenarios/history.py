@@ -39,7 +39,7 @@ def rolled_back(
     """A row for each past period. ``seasonal`` holds the book in the same delivery months."""
     if not len(book.market) or not len(periods.origins):
         return pd.DataFrame(columns=_HISTORY)
-    moves = [market.moves for market in markets]
+    moves = [market.moves.without_splits for market in markets]
     columns = rolled_columns(book, moves, today, periods.origins, seasonal)
     chosen = periods.apart(columns[:, 0] >= 0)
     periods, columns = periods.at(chosen), columns[chosen]

@@ -1,6 +1,6 @@
 """A market's prices by date and contract, as paths and books read them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -53,6 +53,14 @@ class Moves:
     def last_known(self) -> np.ndarray:
         """``prices``, with a contract's last one carried on."""
         return pd.DataFrame(self.prices).ffill().to_numpy()
+
+    @cached_property
+    def without_splits(self) -> "Moves":
+        """With prices whose changes leave out the jumps at which a strip splits into months."""
+        if not (shift := self.listed.shape_shift).any():
+            return self
+        listed = replace(self.listed, settle=self.listed.settle - shift, shape_shift=0 * shift)
+        return replace(self, listed=listed)
 
     @property
     def is_daily(self) -> bool:

@@ -10,7 +10,7 @@ from fcast.evaluation.joint import energy_score, variogram_score
 from fcast.scenarios.comovement import shared_days
 from fcast.scenarios.moves import Moves
 from fcast.scenarios.past import PastPeriods
-from fcast.scenarios.paths import LEAST_DATES, MarketForecast
+from fcast.scenarios.paths import LEAST_DATES, MarketForecast, Paths
 
 SCORED_CONTRACTS = 12
 _HISTORICAL_YEARS, _HISTORICAL_DRAWS = 10, 1000
@@ -21,7 +21,9 @@ def joint_scores(markets: Sequence[MarketForecast], horizon: int, seed: int) -> 
     periods = PastPeriods.of_horizon(markets, horizon)
     periods = periods.at(periods.apart())
     starts, ends = _spans([market.moves for market in markets], horizon)
-    past_changes = [_changes_by_place(market.moves, starts, ends) for market in markets]
+    past_changes = [
+        _changes_by_place(market.moves.without_splits, starts, ends) for market in markets
+    ]
     found, generator = [], np.random.default_rng(seed)
     for drawn in periods.paths(markets, seed):
         origin = drawn[0].origin
@@ -29,11 +31,11 @@ def joint_scores(markets: Sequence[MarketForecast], horizon: int, seed: int) -> 
         simulated, past, outcome = [], [], []
         for paths, changes in zip(drawn, past_changes, strict=True):
             usual = int((np.isfinite(changes[known]).sum(0) > known.sum() / 2).sum())
-            alive = np.flatnonzero(paths.alive[0])[:usual]
-            later = paths.moves.last_known[paths.moves.row(paths.dates[0]), paths.columns[alive]]
+            alive, moves = _traded(paths)[:usual], paths.moves.without_splits
+            before, after = moves.last_known[[moves.row(origin), moves.row(paths.dates[0])]]
             simulated.append((paths.prices[0, alive] - paths.settles[alive, None]).T)
             past.append(changes[known, : len(alive)])
-            outcome.append(later - paths.settles[alive])
+            outcome.append((after - before)[paths.columns[alive]])
         draws, history, actual = np.hstack(simulated), np.hstack(past), np.hstack(outcome)
         history = history[np.isfinite(history).all(1)]
         if len(history) < LEAST_DATES or not len(actual):
@@ -48,6 +50,13 @@ def joint_scores(markets: Sequence[MarketForecast], horizon: int, seed: int) -> 
             for name, each in methods.items()
         ]
     return pd.DataFrame(found, columns=["origin", "horizon", "method", "energy", "variogram"])
+
+
+def _traded(paths: Paths) -> np.ndarray:
+    """The places of the contracts that outlive the period, less the inferred months."""
+    listed, row = paths.moves.listed, paths.moves.row(paths.origin)
+    inferred = listed.numbers[row, listed.inferred[row]]
+    return np.flatnonzero(paths.alive[0] & ~np.isin(paths.columns, inferred))
 
 
 def _spans(markets: Sequence[Moves], horizon: int) -> tuple[np.ndarray, np.ndarray]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from fcast.data.strips.doubt import shape_doubt
 from fcast.errors import ConfigError, DataError
 from fcast.model.forecaster import Forecaster
 from fcast.scenarios.comovement import shared_days
@@ -68,6 +69,9 @@ def simulate(
     ahead = [each[None] for each in dates]
     changes = draw_changes(outlooks, ahead, max(paths, _LEAST_PATHS), seed, clock)
     drawn = paths_from(markets, outlooks, ahead, changes, 0)
+    generator = np.random.default_rng([seed, 1])
+    for each in drawn:
+        _add_shape_doubt(each, generator)
     if paths >= _LEAST_PATHS:
         return drawn
     return [replace(each, prices=each.prices[..., :paths]) for each in drawn]
@@ -112,6 +116,17 @@ def paths_table(markets: Sequence[Paths]) -> pd.DataFrame:
     path = np.repeat(np.arange(count), len(one_path))
     columns = {"path": path, **columns, "contract": names[: len(path)], "price": price}
     return pd.DataFrame(columns, copy=False)
+
+
+def _add_shape_doubt(paths: Paths, generator: np.random.Generator) -> None:
+    """An inferred month may be marked wrongly today, so every period carries the same error."""
+    quotes = paths.moves.panel.quotes
+    if quotes is None or quotes.strips is None:
+        return
+    doubt = shape_doubt(quotes, paths.origin)
+    months = pd.DatetimeIndex(paths.moves.deliveries[paths.columns])
+    shocks = generator.standard_normal((doubt.shape[1], paths.prices.shape[2]))
+    paths.prices[:] += doubt.reindex(months).to_numpy(float) @ (shocks.T - shocks.mean(1)).T
 
 
 def _check_size(

@@ -155,6 +155,11 @@ class SavedModel:
         kept = defaults | {key: value for key, value in settings.items() if key in defaults}
         kept |= relocated({key: kept[key] for key in kept if key not in changes}, self.folders)
         config = overridden(kept, changes, "data")
+        if config["source"] == "file" and config["path"] is None:
+            raise DataError(
+                "The model was fitted on a DataFrame, which a saved model does not hold. Pass the "
+                "quotes again, as a DataFrame or a file."
+            )
         try:
             return covariates.matched(self.about, panel_from_config(config))
         except DataError as error:

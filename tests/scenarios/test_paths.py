@@ -120,6 +120,8 @@ def test_results_made_from_a_dataframe_need_it_no_more(quotes, tmp_path):
     assert fcast.simulate(results, paths=5).equals(fcast.simulate(results, quotes, paths=5))
     assert fcast.risk(results, {"Jun-13": 1}, paths=100).backtest["origins"].iloc[0] > 10
     assert len(fcast.score_paths(results))
+    with pytest.raises(fcast.DataError, match="fitted on a DataFrame"):
+        fcast.simulate(fcast.save_results(results, tmp_path / "run"))
 
 
 def test_a_volume_priced_in_cents_gains_dollars(quotes):
@@ -151,3 +153,15 @@ def test_three_months_of_the_listed_contracts_give_nearly_the_same_spreads(make_
         prices = simulate([market], origin, [origin + np.array([31])], 4000, 0)[0].prices[0]
         widths.append(np.r_[prices[1:7].std(1), np.diff(prices[1:7], axis=0).std(1)])
     assert widths[1] == pytest.approx(widths[0], rel=0.25)
+
+
+def test_the_doubt_about_a_month_s_shape_cancels_in_its_quoted_year(power, monkeypatch):
+    results = fcast.forecast("rolldown", power.quotes, 1, data_options={"root": "PWR"})
+    names = [f"PWR{code}2022" for code in "FGHJKMNQUVXZ"]
+    doubted = wide(fcast.simulate(results), 1)
+    monkeypatch.setattr("fcast.scenarios.paths._add_shape_doubt", lambda *_: None)
+    errors = doubted - wide(fcast.simulate(results), 1)
+    assert (errors[names].std() > 0.1).all() and errors["PWRH2020"].abs().max() == 0
+    assert errors.mean().abs().max() < 1e-9
+    year = np.average(errors[names], axis=1, weights=power.hours["2022-01":"2022-12"])
+    assert np.abs(year).max() < 0.01 * errors[names].std().min()
