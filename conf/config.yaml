@@ -27,6 +27,7 @@ benchmarks: [rw, rolldown, month_end] # run wherever they suit; errors are ratio
 data:
   path: null
   root: null
+  archive: null # the folder of data=archive; by default FCAST_ARCHIVE, or else ~/fcast-archive
   markets: null
   frequency: monthly
   view: null # constant_maturity, wherever maturities are known
@@ -101,6 +102,7 @@ hydra:
 
         fcast model=ftdnn horizon=3               backtest one model, and forecast with it
         fcast -m model=rw,ar1,ftdnn horizon=1,3   compare several
+        fcast fetch CL NG                         download prices for data=archive
         fcast check FILE                          show how a file is read
         fcast curve FILE                          turn quarters and years into a monthly curve
         fcast predict RESULTS [FILE]              forecast again from a saved model

@@ -11,11 +11,13 @@ from fcast.data.curves import CUBIC_OF_FORMAT_1, INTERPOLATIONS, Curves
 from fcast.data.panel import Panel
 from fcast.data.quotes import Note, Quotes
 from fcast.data.short_curves import carried_on
+from fcast.data.staleness import stale_warnings
 from fcast.data.strips.curve import with_every_month
 from fcast.data.views.base import DailySeries, PanelOptions
 from fcast.data.views.constant_maturity import constant_maturity
 from fcast.data.views.continuous import continuous
 from fcast.data.views.nearby import nearby
+from fcast.data.whole_curves import after_last_gap, is_short_history
 from fcast.errors import ConfigError, DataError
 from fcast.settings import validate
 
@@ -31,6 +33,7 @@ def build_panel(quotes: Quotes, options: PanelOptions) -> Panel:
     frequency = validate.one_of("data.frequency", options.frequency, periods.PERIODS_A_YEAR)
     if options.interpolation != CUBIC_OF_FORMAT_1:
         validate.one_of("data.interpolation", options.interpolation, INTERPOLATIONS)
+    latest = quotes.table["date"].max()
     quotes = monthly_quotes(quotes, options)
     view = validate.one_of("data.view", options.view or _natural_view(quotes), VIEWS)
     curves = None
@@ -39,11 +42,16 @@ def build_panel(quotes: Quotes, options: PanelOptions) -> Panel:
         curves = Curves.from_quotes(drawn, options.interpolation)
         quotes = quotes.noting(carried) if view == "constant_maturity" else quotes
     daily = VIEWS[view](quotes, curves, options)
+    if quotes.is_kept_current and not options.allow_gaps:
+        daily = after_last_gap(daily, frequency)
 
     rows = periods.last_rows(daily.frame.index, frequency)
     frame = daily.frame.iloc[rows]
     if not options.allow_gaps:
         periods.refuse_gaps(frame.index, frequency, quotes.source)
+    short_history = is_short_history(quotes, daily.frame.index)
+    # Quotes that were cut at data.end do not stand for today.
+    is_for_today = (quotes.is_kept_current or short_history) and not _is_cut(latest, options)
     unfinished = periods.ends_unfinished(frame.index, frequency, quotes.market.trading_days)
     notes = [*quotes.notes, *daily.notes]
     notes += [Note.on_dates(what, frame.index[flag[rows]]) for what, flag in daily.flags.items()]
@@ -64,7 +72,10 @@ def build_panel(quotes: Quotes, options: PanelOptions) -> Panel:
         spreads=_spreads(list(frame.columns), view, options),
         notes=tuple(note for note in notes if note.count),
         synthetic=quotes.synthetic,
+        basis=quotes.basis,
         adjustment=daily.adjustment,
+        cautions=stale_warnings(quotes, frame.index[-1]) if is_for_today else (),
+        short_history=short_history,
     )
 
 
@@ -91,6 +102,12 @@ def _within_dates(quotes: Quotes, options: PanelOptions) -> Quotes:
             f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}."
         )
     return replace(quotes, table=quotes.table[keep])
+
+
+def _is_cut(latest: pd.Timestamp, options: PanelOptions) -> bool:
+    if options.end in (None, "auto"):
+        return False
+    return validate.date_span("data.end", options.end)[1] < latest
 
 
 def _natural_view(quotes: Quotes) -> str:

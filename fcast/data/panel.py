@@ -59,7 +59,9 @@ class Panel:
     adjustment
         How a continuous series was adjusted at its rolls: ``difference``, ``ratio`` or ``none``.
     covariates, cautions
-        Series with dates of their own, and what a user should be warned of about them.
+        Series with dates of their own, and warnings of what is out of date in them or the quotes.
+    short_history
+        Too few dates have a whole curve for a backtest. Each contract's own past is in ``quotes``.
     files
         The files that it was read from, which no output may replace.
     """
@@ -84,6 +86,7 @@ class Panel:
     adjustment: str = "none"
     covariates: tuple[Covariate, ...] = ()
     cautions: tuple[str, ...] = ()
+    short_history: bool = False
     files: tuple[Path, ...] = ()
 
     def __len__(self) -> int:
@@ -143,7 +146,7 @@ class Panel:
 
     def with_covariates(self, covariates: tuple[Covariate, ...]) -> Self:
         cautions = gaps_at_the_end(covariates, self.days, self.frequency)
-        return replace(self, covariates=covariates, cautions=cautions)
+        return replace(self, covariates=covariates, cautions=self.cautions + cautions)
 
     @property
     def covariate_inputs(self) -> list[str]:

@@ -48,7 +48,8 @@ class Quotes:
     - ``maturity``: ``maturity`` in weekdays, for prices already at constant maturity.
 
     Any other numeric column is a channel. These names have a meaning: ``open``, ``high``,
-    ``low``, ``volume``, ``open_interest`` and ``roll_gap``. ``layout`` describes the user's file.
+    ``low``, ``volume``, ``open_interest`` and ``roll_gap``. ``layout`` describes the user's file,
+    and ``basis`` what kind of prices they are. An archive ``is_kept_current``, so its age matters.
 
     Where quarters, seasons or years are among the contracts, ``delivery_end`` is each one's last
     day. A panel's quotes have every month in their place, with the columns ``inferred`` and
@@ -64,6 +65,8 @@ class Quotes:
     notes: tuple[Note, ...] = ()
     synthetic: bool = False
     layout: str = ""
+    basis: str = ""
+    is_kept_current: bool = False
     strips: pd.DataFrame | None = None
     splits: pd.DataFrame | None = None
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
 from fcast.data.build import build_panel, monthly_quotes
+from fcast.data.feeds.archive import archive_folder, archived_products
 from fcast.data.markets import FIRST_ROOTS, find_market
 from fcast.data.panel import Panel
 from fcast.data.quotes import Quotes, merged_notes
@@ -15,12 +17,16 @@ from fcast.errors import DataError
 from fcast.settings import validate
 from fcast.settings.inputs import input_files
 
-SOURCES = (*SAMPLE_ROOTS, "synthetic", "file", "oil_market")
+SOURCES = (*SAMPLE_ROOTS, "synthetic", "file", "archive", "oil_market")
 
 
 def quotes_from_config(config: Mapping[str, Any]) -> Quotes:
     """A path wins over a sample market, so that an experiment takes ``data.path`` alone."""
     source = validate.one_of("data.source", config["source"], SOURCES)
+    if folder := archive_in(config):
+        from fcast.data.feeds.reading import archive_quotes
+
+        return archive_quotes(folder, config)
     if source == "file" or config.get("path") is not None:
         from fcast.data.readers import read_from_config
 
@@ -42,6 +48,15 @@ def monthly_quotes_from_config(config: Mapping[str, Any]) -> Quotes:
     return monthly_quotes(quotes, panel_options(config))
 
 
+def archive_in(config: Mapping[str, Any]) -> Path | None:
+    """The archive's folder, if the config reads one. ``path`` may name it too."""
+    path = config.get("path")
+    if path is None:
+        return archive_folder(config.get("archive")) if config["source"] == "archive" else None
+    is_archive = isinstance(path, str | Path) and archived_products(Path(path).expanduser())
+    return Path(path).expanduser() if is_archive else None
+
+
 def products_in(config: Mapping[str, Any]) -> list[str]:
     """The products in the files at ``path``, sorted, each as ``data.root`` takes it.
 
@@ -49,6 +64,8 @@ def products_in(config: Mapping[str, Any]) -> list[str]:
     """
     from fcast.data.readers import products_from_config
 
+    if folder := archive_in(config):
+        return archived_products(folder)
     return products_from_config(config)
 
 
@@ -59,7 +76,7 @@ def panel_from_config(config: Mapping[str, Any]) -> Panel:
         panel = oil_market_panel(config)
     else:
         panel = build_panel(quotes_from_config(config), panel_options(config))
-    files = tuple(path.absolute() for path in input_files(config))
+    files = tuple(path.absolute() for path in input_files([config, {"path": archive_in(config)}]))
     return with_covariates(replace(panel, files=files), config)
 
 

@@ -8,6 +8,7 @@ from fcast.data.panel import Panel
 from fcast.errors import UnmetNeedError
 
 ONE_SERIES_ADVICE = "Use model=rw or model=ar1, or a file with several contracts on each date."
+USE_AUTO = "model=auto needs only the listed contracts' own prices."
 _CURVE_VIEWS = ("constant_maturity", "nearby")
 
 

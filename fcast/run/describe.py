@@ -22,6 +22,7 @@ def describe_panel(panel: Panel) -> dict[str, Any]:
         "first_date": str(panel.days[0]),
         "last_date": str(panel.days[-1]),
         "unfinished": panel.unfinished,
+        "short_history": panel.short_history,
         "spreads": dict(zip(panel.spread_names, panel.spreads, strict=True)),
         "warnings": list(panel.warnings),
         "notes": [asdict(note) for note in panel.notes],

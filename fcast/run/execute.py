@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fcast import progress
 from fcast.data.panel import Panel
-from fcast.errors import ConfigError, FcastError
+from fcast.errors import ConfigError, FcastError, UnmetNeedError
 from fcast.model.catalog import build_model
 from fcast.results import Results
 from fcast.run import checkpoints
@@ -90,6 +90,8 @@ def _check_horizons(job: Job, panel: Panel) -> None:
     """Before the shorter ones are fitted in vain."""
     try:
         job.schedule.check_horizon(panel, max(job.horizons))
+    except UnmetNeedError:
+        return  # which the job itself reports, under its model's name
     except ConfigError:
         if (build_model(job.model) if isinstance(job.model, dict) else job.model).needs_backtest:
             raise

@@ -19,6 +19,7 @@ from fcast.data.sources import panel_from_config, products_in
 from fcast.errors import DataError, FcastError, UnmetNeedError
 from fcast.model.catalog import build_model, shipped_targets, targets_in
 from fcast.model.forecaster import Forecaster, covariates_read
+from fcast.model.needs import USE_AUTO
 from fcast.model.quantiles import QUANTILES, extra_levels, mirrored, with_seven
 from fcast.model.windows import Windows, as_tensor
 from fcast.report import wording
@@ -149,7 +150,8 @@ class SavedModel:
             settings["nearbys"] = len(fitted["series"])
         if source not in (None, earlier["source"]):
             settings |= {"source": source, "path": None}
-        if changes.get("path") is not None and fitted["view"] != "oil_market":
+        may_hold_others = changes.get("path") is not None or settings["source"] == "archive"
+        if may_hold_others and fitted["view"] != "oil_market":
             settings["root"] = earlier["root"] or fitted["product"] or None
         defaults = data_config(settings["source"])
         kept = defaults | {key: value for key, value in settings.items() if key in defaults}
@@ -184,7 +186,7 @@ class SavedModel:
         if len(panel) < (least := self.model.rows_to_predict(panel, horizon)):
             raise DataError(
                 f"The saved model needs {least} {panel.period_name}s of history; "
-                f"the data has {len(panel)}."
+                f"the data has {len(panel)}. {USE_AUTO}"
             )
 
     def _check_same_prices(self, panel: Panel) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from fcast.data.feeds.archive import Archive, archive_folder, archived_products
+from fcast.data.feeds.archive import Archive, archived_products
 from fcast.data.feeds.prices import CLOSE, OWN, PRELIMINARY, SETTLEMENT
 from fcast.data.markets import find_market
 from fcast.data.quotes import Quotes
@@ -21,15 +21,13 @@ PRICE_TYPES = {
 }
 
 
-def folder_of(config: Mapping[str, Any]) -> Path:
-    return archive_folder(config.get("path") or config.get("archive"))
-
-
-def archive_quotes(config: Mapping[str, Any]) -> Quotes:
-    folder, given = folder_of(config), str(config.get("root") or "").strip()
+def archive_quotes(folder: Path, config: Mapping[str, Any]) -> Quotes:
+    given = str(config.get("root") or "").strip()
     products = archived_products(folder)
     if not given and products[1:]:
-        raise ConfigError(f"The archive {folder} holds {', '.join(products)}. Name one: data.root=")
+        raise ConfigError(
+            f"The archive {folder} holds {', '.join(products)}. Name one with data.root."
+        )
     name = given or next(iter(products), "CL")
     market = find_market(name, config.get("markets"))
     archive = Archive(folder, market.root)
