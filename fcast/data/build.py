@@ -14,7 +14,7 @@ from fcast.data.short_curves import carried_on
 from fcast.data.staleness import stale_warnings
 from fcast.data.strips.curve import with_every_month
 from fcast.data.views.base import DailySeries, PanelOptions
-from fcast.data.views.constant_maturity import constant_maturity
+from fcast.data.views.constant_maturity import NO_NEAR_CONTRACT, constant_maturity
 from fcast.data.views.continuous import continuous
 from fcast.data.views.nearby import nearby
 from fcast.data.whole_curves import after_last_gap, is_short_history
@@ -26,6 +26,7 @@ VIEWS: dict[str, Callable[[Quotes, Curves | None, PanelOptions], DailySeries]] =
     "nearby": nearby,
     "continuous": continuous,
 }
+_OWN_PAST = "Used dates without a near contract only for each contract's own past"
 FAR_LEG = 240  # of the default spread: about a year out, and quoted in every sample market
 
 
@@ -55,7 +56,10 @@ def build_panel(quotes: Quotes, options: PanelOptions) -> Panel:
     unfinished = periods.ends_unfinished(frame.index, frequency, quotes.market.trading_days)
     notes = [*quotes.notes, *daily.notes]
     notes += [Note.on_dates(what, frame.index[flag[rows]]) for what, flag in daily.flags.items()]
-    notes += _period_notes(frame.index, daily.frame.index, quotes, frequency, unfinished)
+    is_kept_out = unfinished and not short_history
+    notes += _period_notes(frame.index, daily.frame.index, quotes, frequency, is_kept_out)
+    if short_history:
+        notes = [replace(n, what=_OWN_PAST) if n.what == NO_NEAR_CONTRACT else n for n in notes]
     return Panel(
         frame=frame,
         frequency=frequency,

@@ -21,6 +21,7 @@ from fcast.report.verdict import verdict
 from fcast.results import Results
 
 _MOST_HORIZONS = 6  # that can be picked; the leaderboard has them all
+_WITHOUT_A_BACKTEST = ("forecast", "history", "data", "notes")
 
 
 def render_report(results: Results) -> str:
@@ -53,7 +54,7 @@ def palette_of(summary: Summary) -> Palette:
 def sections(summary: Summary, horizons: list[int]) -> dict[str, Section]:
     """``Results.plot`` knows a section's charts by its key here."""
     backtests = _backtests(summary.results, horizons)
-    return {
+    every = {
         "forecast": outlook.outlook(summary, horizons),
         "leaderboard": accuracy.leaderboards(summary, horizons),
         "exhibits": accuracy.exhibits(summary),
@@ -70,6 +71,8 @@ def sections(summary: Summary, horizons: list[int]) -> dict[str, Section]:
         "data": data.dropped(summary),
         "notes": data.run(summary),
     }
+    has_backtest = len(summary.results.forecasts)
+    return every if has_backtest else {key: every[key] for key in _WITHOUT_A_BACKTEST}
 
 
 def _backtests(results: Results, horizons: list[int]) -> list[Aligned]:

@@ -37,11 +37,11 @@ def print_results(results: Results, out: Path) -> None:
     for title, exhibit in results.exhibits.items():
         printer.table(Table.of_frame(title, exhibit))
     several = manifest.get("sweep") or manifest.get("compared") or manifest["config"]["models"]
-    if several or summary.candidates[1:]:
+    if (several or summary.candidates[1:]) and len(results.forecasts):
         _print_ranking(printer, summary)
     else:
         _print_one_model(printer, summary)
-    left_out = summary.left_out()
+    left_out = summary.left_out() if len(results.forecasts) else []
     for sentence in left_out[:2] + ["The report lists the other horizons."] * bool(left_out[2:]):
         printer.say(sentence, "dim", indent=2)
     finding, details = verdict(summary)
@@ -86,6 +86,8 @@ def _print_one_model(printer: Printer, summary: Summary) -> None:
     _print_forecast(printer, outlook, contracts, panel, summary.data, models, _MOST_CONTRACTS)
     if len(strips):
         printer.table(outlook_tables.by_strip(strips, summary.data, _MOST_STRIPS))
+    if summary.results.forecasts.empty:
+        return
     horizons = wording.a_few_horizons(summary.horizons, _MOST_ROWS)
     printer.table(leaderboard.beside_benchmarks(summary, horizons))
     if contract_tables.is_scored(summary):

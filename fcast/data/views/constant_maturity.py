@@ -12,6 +12,7 @@ from fcast.settings import validate
 GRID_STEP = 30
 LONGEST_DEFAULT = 720
 LONGEST_ALLOWED = 7800
+NO_NEAR_CONTRACT = "Dropped dates without a near contract"
 _QUARTER = np.timedelta64(91, "D")
 _STARTS_LATE = "Held the first price flat where no month near delivery is quoted"
 _STRAIGHTENED = "Joined two quotes by a line where the spline swung far outside them"
@@ -36,7 +37,7 @@ def constant_maturity(quotes: Quotes, curves: Curves | None, options: PanelOptio
     return DailySeries(
         pd.DataFrame(prices, pd.DatetimeIndex(dates, name="date"), list(map(str, grid))),
         maturities=np.broadcast_to(grid.astype(float), prices.shape),
-        notes=(Note.on_dates("Dropped dates without a near contract", curves.dates[~has_front]),),
+        notes=(Note.on_dates(NO_NEAR_CONTRACT, curves.dates[~has_front]),),
         flags={
             HINDSIGHT.format(f"the last maturity, {grid[-1]},", "max_maturity"): hindsight,
             short: reach < grid[-1],
