@@ -12,6 +12,7 @@ calendars:
   ice_europe: {yearly: [01-01, 12-25], easter: [-2]}
   ice_endex: {yearly: [01-01, 12-25, 12-26], easter: [-2, 1]}
   euronext: {exchange: ECB}
+  eex: {exchange: ECB, yearly: [12-24, 12-31]}
   canada: {country: CA, subdivision: "ON"}
   singapore: {country: SG}
 
@@ -115,6 +116,56 @@ markets:
     calendar: england
     expiry:
       - {months: -1, day: last, business_days: -1}
+  THE: &gas_hub
+    name: German THE gas
+    aliases: [G0B, G0BM, TRADING HUB EUROPE, GERMAN GAS, GERMAN NATURAL GAS]
+    unit: EUR/MWh
+    size: 720 # 1 MW
+    delivery_days: 30
+    timezone: Europe/Berlin
+    traded: [3, 350]
+    calendar: england
+    trading_calendar: ice_endex
+    expiry:
+      - {months: -1, day: last, business_days: -1}
+  PEG:
+    <<: *gas_hub
+    name: French PEG gas
+    aliases: [G5B, G5BM, FRENCH GAS, FRENCH NATURAL GAS]
+  PSV:
+    <<: *gas_hub
+    name: Italian PSV gas
+    aliases: [GCB, GCBM, ITALIAN GAS, ITALIAN NATURAL GAS]
+  DEB: &baseload
+    name: German baseload power
+    aliases: [DEBM, F1B, F1BM, GERMAN POWER, GERMAN BASE, GERMAN BASELOAD, DE BASE, DE BASELOAD, PHELIX]
+    unit: EUR/MWh
+    size: 720 # 1 MW
+    delivery_days: 30
+    timezone: Europe/Berlin
+    calendar: eex
+    expiry:
+      - {months: -1, day: last, quoted_in_delivery: true}
+  F7B:
+    <<: *baseload
+    name: French baseload power
+    aliases: [F7BM, FRB, FRENCH POWER, FRENCH BASE, FRENCH BASELOAD, FR BASE, FR BASELOAD]
+  FDB:
+    <<: *baseload
+    name: Italian baseload power
+    aliases: [FDBM, ITB, ITALIAN POWER, ITALIAN BASE, ITALIAN BASELOAD, IT BASE, IT BASELOAD]
+  FBB:
+    <<: *baseload
+    name: Nordic baseload power
+    aliases: [FBBM, ENO, ENOFUTBL, NORDIC POWER, NORDIC BASE, NORDIC BASELOAD]
+  DEP:
+    <<: *baseload
+    name: German peak load power
+    aliases: [DEPM, F1P, F1PM, GERMAN POWER PEAK, GERMAN POWER PEAKLOAD, GERMAN PEAK, GERMAN PEAKLOAD,
+      GERMAN PEAK LOAD, DE PEAK, DE PEAKLOAD, PHELIX PEAK, PHELIX DE PEAK]
+    size: 264 # 1 MW
+    delivery_days: 22
+    peak_hours: [8, 20]
   JKM:
     name: Japan-Korea LNG
     aliases: [JKL]

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fcast.data.markets import before_format_3
 from fcast.data.quotes import Note, Quotes, merged_notes
 from fcast.data.readers.cells.files import source_name
 from fcast.data.readers.cells.meanings import Cell
@@ -83,7 +84,8 @@ def _holdings(config: Mapping[str, Any], root: str) -> tuple[Holdings, list[Note
     if config.get("path") is None:
         raise ConfigError("data=file needs data.path: a file, a folder or a glob.")
     options, source = ReadOptions.from_config(config), source_name(config["path"])
-    products = Products(config.get("markets"))
+    markets = config.get("markets")
+    products = Products(markets if options.knows_periods else before_format_3(markets))
     roots = {*products.codes, root.upper()} - {""}
     tables = read_tables(config["path"], options)
     useful = dict.fromkeys([*filter(holds_quotes, tables)] or [max(tables, key=len)])

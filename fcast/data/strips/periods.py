@@ -1,9 +1,13 @@
 """What a run of delivery months is called, and how much each month counts in it."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fcast.data.markets import Market
+
+_USUAL_ZONE = "Europe/Berlin"  # most markets that quote strips keep its clock changes
 
 
 def is_quoted_in_delivery(market: Market) -> bool:
@@ -11,24 +15,20 @@ def is_quoted_in_delivery(market: Market) -> bool:
     return any(rule.quoted_in_delivery for rule in market.expiry)
 
 
-def season_months(market: Market, name: str, year: int) -> np.ndarray:
-    summer, winter = ((3, 10), (10, 15)) if market.root == "NG" else ((3, 9), (9, 15))
-    return np.datetime64(str(year), "M") + np.arange(*(summer if name == "summer" else winter))
-
-
 def delivery_weights(market: Market, months: ArrayLike) -> np.ndarray:
     """Each month's weight in a strip: its hours of delivery, or 1 where all lots are one size."""
-    if market.multiplier != Market.multiplier:
-        return market.multipliers(months)
-    first = np.asarray(months).astype("M8[M]")
-    return 24.0 * ((first + 1).astype("M8[D]") - first.astype("M8[D]")).astype(int)
+    if market.delivery_days is not None:
+        return market.month_hours(months)
+    if market.quantity not in ("", "MWh"):
+        return np.ones(np.shape(months))
+    return replace(market, timezone=market.timezone or _USUAL_ZONE).month_hours(months)
 
 
 def strip_name(market: Market, first: np.datetime64, count: int) -> str:
     """Such as ``Q1-25``, ``Win-24`` or ``Jan25-Feb25``. Books take each of these names."""
     start, end = (np.datetime64(first, "M") + step for step in (0, count - 1))
     year, month = start.item().year, start.item().month
-    summer, winter = (season_months(market, name, year) for name in ("summer", "winter"))
+    summer, winter = (market.season(name, year) for name in ("summer", "winter"))
     words = {(3 * quarter - 2, 3): f"Q{quarter}" for quarter in (1, 2, 3, 4)}
     words |= {(1, 6): "H1", (7, 6): "H2", (1, 12): "Cal"}
     words[summer[0].item().month, len(summer)] = "Sum"

@@ -21,7 +21,8 @@ _OTHER_KINDS = {
     "ZC": "MATIF EURONEXT PARIS",
     "HRC": "REBAR SCRAP BILLET EUROPE CHINA",
     "G": "SINGAPORE",
-}
+} | dict.fromkeys(("DEB", "F7B", "FDB", "FBB"), "PEAK PEAKLOAD OFFPEAK")
+_THE_HUB = re.compile(r"(?<![A-Za-z])THE(?![A-Za-z])(?![ _](?!GAS|NAT|BASE|FUT)[A-Z]{2})")
 _SIZES = ("MICRO", "MINI")
 # In a title, a label or a file's name these are more often words, places or fields than products.
 ALSO_WORDS = {"US", "CA", "DA", "DC", "EN", "HE", "KW", "LE", "ML", "MO", "PA", "PL", "WI", "HV"}
@@ -48,6 +49,7 @@ class Products:
         self.codes = roots_by_name(self.markets)
         phrases = {phrase: root for root, own in _DESCRIPTIONS.items() for phrase in own}
         phrases |= {code: root for code, root in self.codes.items() if len(code) > 2}
+        phrases.pop("THE", None)  # it counts only in capitals, as codes of two letters do
         self._phrases = {words_of(p): root for p, root in phrases.items() if root in self.markets}
         self.described = cache(self._described)
 
@@ -68,6 +70,7 @@ class Products:
         found = [phrase for phrase in self._phrases if phrase in words]
         roots = {self._phrases[p] for p in found if not any(p in q and p != q for q in found)}
         capitals = set(re.findall(r"(?<![A-Za-z\d])[A-Z]{2}(?![A-Za-z\d])", text)) - ALSO_WORDS
+        capitals |= {"THE"} if _THE_HUB.search(text) else set()
         roots = roots or {self.codes[code] for code in capitals if code in self.codes}
         if len(roots) != 1 or (roots <= self.built_in and other_market_in(text, *roots)):
             return None

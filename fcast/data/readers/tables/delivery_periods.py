@@ -28,18 +28,11 @@ class Period(NamedTuple):
 
     def months(self, market: Market) -> np.ndarray:
         """The delivery months, of which ``days`` have none. A gas year begins with the winter."""
-        month, count = self.month, self.count
         if self.kind in ("summer", "winter"):
-            month, count = _season(market, self.kind)
-        elif self.kind == "gas year":
-            month = _season(market, "winter")[0]
-        return _month(self.year, month) + np.arange(count)
-
-
-def _season(market: Market, name: str) -> tuple[int, int]:
-    if "NG" in (market.root, market.like):
-        return {"summer": (4, 7), "winter": (11, 5)}[name]
-    return {"summer": (4, 6), "winter": (10, 6)}[name]
+            return market.season(self.kind, self.year)
+        if self.kind == "gas year":
+            return market.season("winter", self.year)[0] + np.arange(12)
+        return _month(self.year, self.month) + np.arange(self.count)
 
 
 MONTHS_IN = {"month": 1, "quarter": 3, "half": 6, "year": 12}

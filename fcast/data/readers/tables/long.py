@@ -88,26 +88,26 @@ def _names(keys: Keys, role: str, column: int) -> tuple[np.ndarray, list[str]]:
 
 def _periods(keys: Keys, begin: int, end: int) -> tuple[np.ndarray, list[str]]:
     """A month is named by its middle, which no time zone moves. Other spans keep their dates."""
-    firsts, ends = (_delivery_days(keys.table, column) for column in (begin, end))
+    positions, spans = _paired(*_delivery_days(keys.table, begin), *_delivery_days(keys.table, end))
+    firsts, ends = np.array(spans, "datetime64[D]").T
     last_months = ends.astype("datetime64[M]")
     if keys.form(end) == "month" or ((ends == last_months).all() and (ends == firsts).any()):
         ends = as_days(last_months + 1) - 1  # Jan-25 to Mar-25, perhaps made into dates
-    positions, distinct = pd.MultiIndex.from_arrays([firsts, ends]).factorize()
     return positions, [
         f"{first + (last - first) / 2:%Y-%m}"
         if 27 <= (last - first).days <= 31
         else f"{first!s:.10} to {last!s:.10}"
-        for first, last in distinct
+        for first, last in zip(pd.DatetimeIndex(firsts), pd.DatetimeIndex(ends), strict=True)
     ]
 
 
-def _delivery_days(table: Table, column: int) -> np.ndarray:
+def _delivery_days(table: Table, column: int) -> tuple[np.ndarray, list]:
     """Unlike the dates of quotes, these may well fall on weekends."""
     positions, texts = table.distinct(column)
     days = parse_dates(
         table, texts, lambda at: table.place(int((positions == at).argmax()), column)
     )
-    return days[positions]
+    return positions, list(days)
 
 
 def told_apart(keys: Keys, block: Block) -> Block:
