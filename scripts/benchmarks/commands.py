@@ -11,6 +11,11 @@ DEFAULT = ("model=ftdnn", "horizon=3")
 DAILY = ("model=ftdnn", "data.frequency=daily", "horizon=5")
 AUTO = ("model=auto", "horizon=[1,3,6,12]")
 REPEATS = 3
+FILL_ARCHIVE = """
+import sys, fcast
+quotes = fcast.read_quotes("wti")
+fcast.fetch("CL", merge=quotes[quotes["expiry"] >= quotes["date"].max()], archive=sys.argv[1])
+"""
 
 Peer = tuple[str, Callable[[], Usage]]
 LIGHTNING = "importing Lightning", partial(run_python, "-c", "import pytorch_lightning")
@@ -25,6 +30,14 @@ def measure() -> Iterator[Row]:
         yield from _beside(AUTO, LIGHTNING, 2, gigabytes=2)
         saved = ("predict", f"{folder}/run/models/ftdnn.pt")
         yield from _beside(saved, TORCH, 1.5, work="`fcast predict` from a saved `ftdnn`")
+        archive = f"data.archive={folder}/archive"
+        run_python("-c", FILL_ARCHIVE, f"{folder}/archive")
+        run_fcast("data=archive", archive, *AUTO, f"out={folder}/today")
+        work = "`fcast predict` from a saved `auto`, on an archive of listed contracts"
+        yield from _beside(("predict", f"{folder}/today"), TORCH, 2, work=work)
+        run_fcast(*AUTO, f"out={folder}/auto")
+        work = "The same on the sample's whole history"
+        yield from _beside(("predict", f"{folder}/auto"), TORCH, 2, work=work)
     default = "the default run", partial(run_fcast, *DEFAULT)
     yield from _beside(("model=globalnet", "horizon=3"), default, 1)
     sweep = "-m", f"model={','.join(CLASSICAL)}", "horizon=1,3,6,12"
