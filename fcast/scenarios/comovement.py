@@ -13,7 +13,7 @@ from fcast.model.slots import Slots
 
 _FACTORS = 4  # principal components of each curve: level, slope, and two for its bends
 _LAG = 3  # dates that a change spans, since exchanges settle at different hours
-_HALF_LIFE = 60.0  # in dates
+_HALF_LIFE = 30.0  # in dates; on six pairs of markets before 2010, 25 to 60 did about as well
 
 
 class Shocks:
@@ -74,7 +74,7 @@ def shared_days(markets: Sequence[np.ndarray]) -> np.ndarray:
 
 def _recent_changes(markets: Sequence[Slots]) -> list[Tensor]:
     """Origin × day × slot, on the days that all markets have, with the weights multiplied in."""
-    days = markets[0].past_days(2 * PAST_DATES, shared_days([m.listed.days for m in markets]))
+    days = markets[0].past_days(PAST_DATES, shared_days([m.listed.days for m in markets]))
     weights = np.sqrt(recent_weights(days.shape[1] - _LAG, _HALF_LIFE))[:, None]
     recent = []
     for slots in markets:
