@@ -11,14 +11,40 @@ if TYPE_CHECKING:
     from fcast.run.scenarios import Fitted
 
 _SHARED = OUTPUT | {"data": None, "model": None, "trust": False, "seed": 0}
+_SIMULATE = """fcast simulate RESULTS... [FILE] [paths=1000] [seed=0] [model=NAME] [out=FILE]
+
+Draw scenario paths of every contract, for each period up to the model's longest horizon.
+
+  RESULTS  a results folder or a saved model; name one for each market to draw them together
+  FILE     newer quotes to start from; by default the run's own data
+  paths    how many paths to draw
+  seed     picks other paths
+  model    which model, where the folder holds several
+  score    also backtest the paths, with the energy and variogram scores
+  out      a .parquet or .csv file; by default a new one under results/
+
+Example: fcast simulate results/gas paths=5000 out=paths.csv"""
+_RISK = """fcast risk RESULTS... POSITIONS [FILE] [horizon=N | days=N] [model=NAME] [out=FOLDER]
+
+Show a book's value at risk, its expected shortfall and its best hedge, and backtest that figure.
+
+  RESULTS     a results folder or a saved model, one for each market in the book
+  POSITIONS   a table with the columns contract and lots, and buy or sell for physical volumes
+  FILE        newer quotes to start from; by default the run's own data
+  horizon     how many of the run's periods ahead; by default its shortest horizon
+  days        how many trading days ahead, from any run whose quotes are daily
+  multiplier  the money that a lot gains when its price rises by 1, if fcast does not know it
+  paths       how many paths to draw; 10000 by default
+  seed        picks other paths
+  model       which model, where the folder holds several
+  out         the folder to write; by default a new one under results/
+
+Example: fcast risk results/gas positions.csv days=10 out=book"""
 
 
 def simulate(arguments: list[str]) -> None:
-    usage = (
-        "fcast simulate RESULTS... [FILE] [paths=1000] [seed=0] [model=NAME] [score=true] "
-        "[out=paths.parquet|paths.csv]"
-    )
-    paths, settings, data = parse(usage, arguments, _SHARED | {"paths": 1000, "score": False}, 1)
+    options = {"paths": 1000, "score": False}
+    paths, settings, data = parse(_SIMULATE, arguments, _SHARED | options, 1)
     from fcast.report.paths_summary import print_paths
     from fcast.run import scenarios
     from fcast.run.describe import describe_panel
@@ -40,12 +66,8 @@ def simulate(arguments: list[str]) -> None:
 
 
 def risk(arguments: list[str]) -> None:
-    usage = (
-        "fcast risk RESULTS... POSITIONS [FILE] [horizon=N | days=N] [multiplier=N] "
-        "[paths=10000] [seed=0] [model=NAME] [out=FOLDER]"
-    )
     options = {"paths": 10_000, "horizon": None, "days": None, "multiplier": None}
-    paths, settings, data = parse(usage, arguments, _SHARED | options, 2)
+    paths, settings, data = parse(_RISK, arguments, _SHARED | options, 2)
     from fcast.report.risk_page import print_risk
     from fcast.run import scenarios
     from fcast.store.claim import claimed

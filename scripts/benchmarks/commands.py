@@ -25,28 +25,28 @@ TORCH = "importing torch", partial(run_python, "-c", "import torch")
 def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         run_fcast(*DEFAULT, f"out={folder}/run")
-        yield from _beside(DEFAULT, LIGHTNING, 1.5, gigabytes=1.5)
-        yield from _beside(DAILY, LIGHTNING, 3, gigabytes=1)
-        yield from _beside(AUTO, LIGHTNING, 2, gigabytes=2)
+        yield from beside(DEFAULT, LIGHTNING, 1.5, gigabytes=1.5)
+        yield from beside(DAILY, LIGHTNING, 3, gigabytes=1)
+        yield from beside(AUTO, LIGHTNING, 2, gigabytes=2)
         saved = ("predict", f"{folder}/run/models/ftdnn.pt")
-        yield from _beside(saved, TORCH, 1.5, work="`fcast predict` from a saved `ftdnn`")
+        yield from beside(saved, TORCH, 1.5, work="`fcast predict` from a saved `ftdnn`")
         archive = f"data.archive={folder}/archive"
         run_python("-c", FILL_ARCHIVE, f"{folder}/archive")
         run_fcast("data=archive", archive, *AUTO, f"out={folder}/today")
         work = "`fcast predict` from a saved `auto`, on an archive of listed contracts"
-        yield from _beside(("predict", f"{folder}/today"), TORCH, 2, work=work)
+        yield from beside(("predict", f"{folder}/today"), TORCH, 2, work=work)
         run_fcast(*AUTO, f"out={folder}/auto")
         work = "The same on the sample's whole history"
-        yield from _beside(("predict", f"{folder}/auto"), TORCH, 2, work=work)
+        yield from beside(("predict", f"{folder}/auto"), TORCH, 2, work=work)
     default = "the default run", partial(run_fcast, *DEFAULT)
-    yield from _beside(("model=globalnet", "horizon=3"), default, 1)
+    yield from beside(("model=globalnet", "horizon=3"), default, 1)
     sweep = "-m", f"model={','.join(CLASSICAL)}", "horizon=1,3,6,12"
     one = "one `ar1` job", partial(run_fcast, "model=ar1", "horizon=3")
-    yield from _beside(sweep, one, 3, work="8 classical models × 4 horizons in one sweep")
+    yield from beside(sweep, one, 3, work="8 classical models × 4 horizons in one sweep")
     yield from map(_two_at_once, (DEFAULT, DAILY))
 
 
-def _beside(
+def beside(
     arguments: tuple[str, ...], peer: Peer, at_most: float, gigabytes: float = 0, work: str = ""
 ) -> Iterator[Row]:
     """The two take turns, so that a slow spell of the machine falls on both."""
