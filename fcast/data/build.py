@@ -35,7 +35,7 @@ def build_panel(quotes: Quotes, options: PanelOptions) -> Panel:
     if options.interpolation != CUBIC_OF_FORMAT_1:
         validate.one_of("data.interpolation", options.interpolation, INTERPOLATIONS)
     latest = quotes.table["date"].max()
-    quotes = monthly_quotes(quotes, options)
+    quotes = with_every_month(usable_quotes(quotes, options))
     view = validate.one_of("data.view", options.view or _natural_view(quotes), VIEWS)
     curves = None
     if quotes.kind != "rank":
@@ -83,10 +83,10 @@ def build_panel(quotes: Quotes, options: PanelOptions) -> Panel:
     )
 
 
-def monthly_quotes(quotes: Quotes, options: PanelOptions) -> Quotes:
-    """Cut to the dates asked for and cleaned, with months in place of quarters and years."""
+def usable_quotes(quotes: Quotes, options: PanelOptions) -> Quotes:
+    """Cut to the dates asked for, and cleaned."""
     as_format_1 = options.interpolation == CUBIC_OF_FORMAT_1
-    return with_every_month(clean_quotes(_within_dates(quotes, options), as_format_1))
+    return clean_quotes(_within_dates(quotes, options), as_format_1)
 
 
 def _within_dates(quotes: Quotes, options: PanelOptions) -> Quotes:

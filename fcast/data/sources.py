@@ -5,12 +5,13 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from fcast.data.build import build_panel, monthly_quotes
+from fcast.data.build import build_panel, usable_quotes
 from fcast.data.feeds.archive import archive_folder, archived_products
 from fcast.data.markets import FIRST_ROOTS, find_market
 from fcast.data.panel import Panel
 from fcast.data.quotes import Quotes, merged_notes
 from fcast.data.sample import SAMPLE_ROOTS, sample_quotes
+from fcast.data.strips.curve import with_every_month
 from fcast.data.synthetic import synthetic_quotes
 from fcast.data.views.base import PanelOptions
 from fcast.errors import DataError
@@ -45,7 +46,7 @@ def monthly_quotes_from_config(config: Mapping[str, Any]) -> Quotes:
             f"{quotes.source} does not say which months its prices are for. Name the product "
             "with data.root, or the column of contracts with data.columns.contract."
         )
-    return monthly_quotes(quotes, panel_options(config))
+    return with_every_month(usable_quotes(quotes, panel_options(config)))
 
 
 def archive_in(config: Mapping[str, Any]) -> Path | None:

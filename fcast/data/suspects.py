@@ -149,11 +149,11 @@ def _moves(quotes: Quotes) -> pd.DataFrame:
     table = quotes.table
     series = table[quotes.kind]
     moves = table[["date", "settle"]].assign(series=series, place=table.groupby("date").cumcount())
-    if quotes.strips is not None:  # only a quote can be stale or a misprint
-        moves["settle"] = moves["settle"].mask(table["inferred"])
     numbers, days = pd.factorize(series)[0], pd.factorize(table["date"])[0]
     order = np.argsort(numbers, kind="stable")
     moves = moves.iloc[order].reset_index(drop=True)
     follows = np.r_[False, (np.diff(numbers[order]) == 0) & (np.diff(days[order]) == 1)]
     gaps = table["roll_gap"].fillna(0).to_numpy()[order] if "roll_gap" in table else 0
+    if quotes.strips is not None:
+        gaps = gaps + np.diff(table["shape_shift"].to_numpy()[order], prepend=0)
     return moves.assign(change=(moves["settle"].diff() - gaps).where(follows))

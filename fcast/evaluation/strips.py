@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from fcast.data.strips.periods import LENGTH_NAMES
 from fcast.evaluation.aligned import Aligned
 from fcast.evaluation.contracts import ContractBacktest, add_contract_scores
 from fcast.evaluation.sheet import Sheet
 
 STRIP_GROUPS = ("strip", "front_quarter", "front_season", "front_year")
-_LENGTHS = {"quarter": (3, 3), "season": (5, 7), "year": (12, 12)}  # in months
 
 
 def strip_metrics(aligned: Aligned, table: pd.DataFrame) -> pd.DataFrame:
@@ -24,8 +24,6 @@ def strip_metrics(aligned: Aligned, table: pd.DataFrame) -> pd.DataFrame:
 def _groups(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     """A front strip is the nearest of its length that is still quoted on the target date."""
     yield "strip", table
-    for name, (shortest, longest) in _LENGTHS.items():
-        rows = table[table["months"].between(shortest, longest)]
-        if len(rows):
-            nearest = rows.groupby("origin")["delivery"].transform("min")
-            yield f"front_{name}", rows[rows["delivery"] == nearest]
+    for name, rows in table.groupby(table["months"].map(LENGTH_NAMES)):
+        nearest = rows.groupby("origin")["delivery"].transform("min")
+        yield f"front_{name}", rows[rows["delivery"] == nearest]

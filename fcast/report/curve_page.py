@@ -25,7 +25,7 @@ def print_curve(quotes: Quotes, out: Path) -> None:
     printer, months = Printer(), _last_curve(quotes)
     printer.say(_title(quotes), "bold")
     printer.say(_summary(quotes, months))
-    for note in quotes.notes:
+    for note in (n for n in quotes.notes if n.what not in "".join(cautions(quotes))):
         printer.say(f"- {wording.data_note(asdict(note))}", "dim", indent=2)
     printer.table(_table(quotes, months.head(_MOST_MONTHS)))
     printer.warn(cautions(quotes))

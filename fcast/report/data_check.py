@@ -1,5 +1,6 @@
 """``fcast check``: what was understood of the data, before anything is fitted."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from fcast.data import suspects
-from fcast.data.build import build_panel
+from fcast.data.build import build_panel, usable_quotes
 from fcast.data.cleaning import clean_quotes, is_daily
 from fcast.data.panel import Panel
 from fcast.data.quotes import Note, Quotes
 from fcast.data.sources import panel_from_config, panel_options, quotes_from_config, with_covariates
+from fcast.data.strips.periods import LENGTH_NAMES
 from fcast.errors import FcastError
 from fcast.report import covariates, wording
 from fcast.report.console import Printer
@@ -41,7 +43,8 @@ def print_data_check(config: Mapping[str, Any]) -> None:
         _print_quotes(printer, clean_quotes(quotes), None)
         printer.say()
         raise
-    _print_quotes(printer, panel.quotes or quotes, panel)
+    as_quoted = usable_quotes(quotes, panel_options(config)) if panel.has_strips else panel.quotes
+    _print_quotes(printer, as_quoted or quotes, panel)
 
 
 def _print_quotes(printer: Printer, quotes: Quotes, panel: Panel | None) -> None:
@@ -56,6 +59,7 @@ def _print_quotes(printer: Printer, quotes: Quotes, panel: Panel | None) -> None
         "Dates": f"{_day(dates.min())} to {_day(dates.max())} "
         f"({wording.counted(dates.nunique(), 'date')}{spacing})",
         "Quotes": _describe_counts(quotes),
+        "Periods": _describe_periods(quotes),
         "Last date": _describe_last_date(quotes),
         "Channels": ", ".join(quotes.channels),
         "Panel": _describe_panel(panel) if panel else "",
@@ -99,6 +103,14 @@ def _describe_counts(quotes: Quotes) -> str:
     if counts.min() < counts.max():
         usual = f"{counts.min()} to {counts.max()} a day, typically {counts.median():.0f}"
     return f"{len(table):,} of {table[quotes.kind].nunique():,} {plural}; {usual}"
+
+
+def _describe_periods(quotes: Quotes) -> str:
+    if not quotes.has_delivery_ends:
+        return ""
+    lengths = quotes.month_counts[~quotes.table["contract"].duplicated()]
+    counts = Counter(LENGTH_NAMES.get(length, "other strip") for length in np.sort(lengths))
+    return wording.listed([wording.counted(count, name) for name, count in counts.items()])
 
 
 def _describe_last_date(quotes: Quotes) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fcast.data.calendars import as_days
 from fcast.data.markets import Market
-from fcast.data.quotes import Note, Quotes
+from fcast.data.quotes import Note, Quotes, merged_notes
 from fcast.data.strips.doubt import split_errors
 from fcast.data.strips.listing import Listing
 from fcast.data.strips.periods import strip_name, strip_names
@@ -16,7 +16,7 @@ from fcast.data.strips.stretches import Stretch, stretches
 # On 99% of days, German baseload's overlapping products agree to 0.04 EUR/MWh, or a thousandth of
 # the price. A disagreement is five times the smaller of the two.
 _DISAGREEMENT, _DISAGREEMENT_SHARE = 0.2, 0.005
-_SMOOTH = "Inferred months from a smooth curve, with no earlier quotes to show their shape"
+_SMOOTH = "Drew a smooth curve through months whose shape no earlier quotes show"
 _DISAGREE = "Overlapping quotes disagree, and the shorter products were followed"
 
 
@@ -49,8 +49,9 @@ def with_every_month(quotes: Quotes) -> Quotes:
     last = filled.loc[filled["inferred"] & (filled["date"] == filled["date"].iloc[-1]), "contract"]
     what = "Inferred the prices of months from their quarters, seasons and years"
     inferred = Note(what, int(filled["inferred"].sum()), tuple(last[:3]))
-    quotes = replace(quotes, table=filled, strips=strips, splits=split_errors(found))
-    return quotes.noting(inferred, _smooth_days(found), _disagreements(found, market))
+    notes = merged_notes([inferred, _disagreements(found, market), _smooth_days(found)])
+    splits = split_errors(found)
+    return replace(quotes, table=filled, strips=strips, splits=splits, notes=notes + quotes.notes)
 
 
 def curve_table(quotes: Quotes) -> pd.DataFrame:
@@ -105,7 +106,7 @@ def _smooth_days(found: list[Stretch]) -> Note:
         return not (each.is_shaped | each.listing.fixes(months, months + 1)).all()
 
     days = [day for each in found if is_smooth(each) for day in each.days]
-    return Note(_SMOOTH, len(days), (f"{days[0]} to {days[-1]}",) if days else ())
+    return Note(_SMOOTH, int(bool(days)), (f"{days[0]} to {days[-1]}",) if days else ())
 
 
 def _disagreements(found: list[Stretch], market: Market) -> Note:

@@ -10,9 +10,9 @@ from fcast.data.strips.listing import Listing
 from fcast.data.strips.shape import price_levels
 from fcast.data.strips.stretches import Stretch
 
-# Standard deviations as shares of the price level, before any strip has split: the errors of a
-# smooth curve on German baseload before 2010. They count as much as two splits.
-_AT_FIRST = {"month": 0.05, "quarter": 0.1}
+# Standard deviations as shares of the price level, before any strip has split: the errors on German
+# baseload before 2010, of a curve without seasons and with them. They count as much as two splits.
+_AT_FIRST = {"month": (0.054, 0.037), "quarter": (0.118, 0.03)}
 _WEIGHT_AT_FIRST = 2
 _RECENT_SPLITS = {"month": 24, "quarter": 9}  # about three years of each
 _LEAST_UNSEEN = 0.3  # a product that the other quotes nearly fix says little of the doubt
@@ -34,7 +34,8 @@ def shape_doubt(quotes: Quotes, day: np.datetime64) -> pd.DataFrame:
     listing = Listing.of(firsts, firsts + counts, quotes.market)
     levels = price_levels(table["settle"].to_numpy()[None])[0]
     past = quotes.splits[quotes.splits["date"] <= day]
-    shocks = np.hstack([_size(past, tier) * _shocks(listing, tier) for tier in _AT_FIRST])
+    is_seasonal = bool(listing.seasons_shown.all())
+    shocks = np.hstack([_size(past, t, is_seasonal) * _shocks(listing, t) for t in _AT_FIRST])
     loadings = listing.unseen(levels[:, None] * shocks)
     loadings[np.abs(loadings) < 1e-9 * levels[:, None]] = 0
     return pd.DataFrame(loadings[:, loadings.any(0)], index=table["delivery"])
@@ -49,9 +50,8 @@ def split_errors(found: Sequence[Stretch]) -> pd.DataFrame:
     for each in found:
         listing = each.listing
         products = list(zip(listing.firsts.tolist(), listing.stops.tolist(), strict=True))
-        for place in (p for p, span in enumerate(products) if span not in seen):
-            if each.known is listing:
-                break
+        new = [place for place, span in enumerate(products) if span not in seen]
+        for place in new if each.known is not listing else ():
             shares = listing.averages[place]
             tier = "month" if np.count_nonzero(shares) == 1 else "quarter"
             unseen = np.linalg.norm(shares @ each.known.unseen(_shocks(listing, tier)))
@@ -69,8 +69,8 @@ def _shocks(listing: Listing, tier: str) -> np.ndarray:
     return (periods[:, None] == np.unique(periods)).astype(float)
 
 
-def _size(past: pd.DataFrame, tier: str) -> float:
+def _size(past: pd.DataFrame, tier: str, is_seasonal: bool) -> float:
     errors = past.loc[past["tier"] == tier, "error"].to_numpy()[-_RECENT_SPLITS[tier] :]
     weight = _WEIGHT_AT_FIRST * (len(errors) < _RECENT_SPLITS[tier])
-    squares = weight * _AT_FIRST[tier] ** 2 + (errors**2).sum()
+    squares = weight * _AT_FIRST[tier][is_seasonal] ** 2 + (errors**2).sum()
     return float(np.sqrt(squares / (weight + len(errors))))

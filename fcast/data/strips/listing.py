@@ -45,6 +45,12 @@ class Listing:
         """The products whose prices do not follow from those of shorter ones."""
         return self._links[0]
 
+    @property
+    def seasons_shown(self) -> np.ndarray:
+        """For each calendar month, whether a product shorter than a year delivers in it."""
+        is_delivered = self.averages[self.stops - self.firsts < 12].any(0)
+        return np.bincount(self.months[is_delivered] % 12, minlength=12) > 0
+
     def fixes(self, firsts: np.ndarray, stops: np.ndarray) -> np.ndarray:
         """Whether the quotes fix each period's price, as a quarter and two months do the third."""
         groups, start = self._links[1], self.months[0]

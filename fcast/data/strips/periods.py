@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from fcast.data.markets import Market
 
+LENGTH_NAMES = {1: "month", 3: "quarter", 5: "season", 6: "season", 7: "season", 12: "year"}
 _USUAL_ZONE = "Europe/Berlin"  # most markets that quote strips keep its clock changes
 
 

@@ -41,8 +41,8 @@ def stretches(days: np.ndarray, products: Listing, prices: np.ndarray) -> Iterat
     for rows in np.split(np.arange(len(days)), changes):
         quoted = np.flatnonzero(is_quoted[rows[0]])
         listing, own_prices = products.only(quoted), prices[rows[:, None], quoted]
-        months, is_short = listing.months, listing.stops - listing.firsts < 12
-        seen_in_part_of_year[months[listing.averages[is_short].any(0)] % 12] = True
+        months = listing.months
+        seen_in_part_of_year |= listing.seasons_shown
         seen_alone[months[listing.fixes(months, months + 1)] % 12] = True
         # Until quotes have gone round the year, a season cannot be told from a trend.
         fill = Interpolation(listing, is_seasonal=bool(seen_in_part_of_year.all()))

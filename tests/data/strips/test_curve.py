@@ -10,7 +10,7 @@ from fcast.data.sources import monthly_quotes_from_config
 from fcast.data.strips.doubt import shape_doubt
 from fcast.settings.config import data_config
 
-pytestmark = pytest.mark.filterwarnings("ignore:Inferred months from a smooth curve")
+pytestmark = pytest.mark.filterwarnings("ignore:Drew a smooth curve")
 
 
 def filled(quotes):
