@@ -79,7 +79,7 @@ class Archive:
         if len(merged.differences):
             self._record(merged.differences)
         asked = self.asked | dict(asked)
-        if merged.added or merged.replaced or (asked != self.asked and len(merged.prices)):
+        if len(merged.prices) and (merged.added or merged.replaced or asked != self.asked):
             _write(self.path, merged.prices, {"asked": asked})
         self.prices, self.asked = merged.prices, asked
         return merged

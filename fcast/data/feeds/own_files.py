@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from fcast.data.cleaning import clean_quotes
 from fcast.data.feeds.prices import OWN, Download, archive_rows
 from fcast.data.markets import Market, find_market
 from fcast.data.readers import read_from_config
@@ -13,8 +12,10 @@ from fcast.errors import DataError
 
 
 def own_prices(config: Mapping[str, Any]) -> Download:
-    """The cleaned prices at ``path``, in the unit in which the archive keeps their product."""
-    quotes = clean_quotes(read_from_config(config))
+    """The prices at ``path``, in the unit in which the archive keeps their product."""
+    quotes = read_from_config(config)
+    settles = quotes.table["settle"]
+    quotes = quotes.without(settles.isna() | (settles == 0), "zeros and missing prices")
     quotes = quotes.without(quotes.month_counts > 1, "quarters, seasons and years")
     if quotes.kind != "contract":
         raise DataError(f"The archive keeps prices by contract, and {quotes.source} names none.")

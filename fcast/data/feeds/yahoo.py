@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from json import JSONDecodeError
 
 import numpy as np
 import pandas as pd
@@ -44,19 +45,19 @@ class Yahoo:
     def downloads(self, listing: Listing, archive: Archive) -> Iterator[Download]:
         """One for each contract, nearest first."""
         market, today = listing.market, exchange_today()
-        ours = archive.prices[archive.prices["source"] == self.name]
-        last_dates = ours.groupby("contract")["date"].max()
         absent: list[str] = []
         answered = False
         # yfinance keeps even a failed look-up of a ticker for as long as the process lives.
         self._yfinance.data.YfData.cache_get.cache_clear()
         for delivery, expiry in _deliveries(market, today, self.months):
-            ticker, last = _ticker(listing, delivery), last_dates.get(market.codes([delivery])[0])
-            key, start = f"yahoo {ticker} from", self.start
-            if last is not None and start >= pd.Timestamp(archive.asked.get(key, start)):
-                if last >= expiry:
+            ticker = _ticker(listing, delivery)
+            keys = f"yahoo {ticker} from", f"yahoo {ticker} until"
+            had = [pd.Timestamp(archive.asked[key]) for key in keys if key in archive.asked]
+            start = self.start
+            if had and start >= min(had):
+                if max(had) >= expiry:
                     continue
-                start = last - OVERLAP
+                start = max(had) - OVERLAP
             try:
                 bars, currency = self._bars(ticker, start)
             except _FailedError as error:
@@ -64,7 +65,7 @@ class Yahoo:
                 answered = True
                 continue
             if bars.empty:
-                if expiry >= today and last is not None:
+                if expiry >= today and had:
                     yield Download(failure=f"{ticker}: Yahoo sent no prices")
                 elif expiry >= today:
                     absent.append(ticker)
@@ -76,8 +77,9 @@ class Yahoo:
                 yield Download(failure=f"{ticker}: priced in {currency}, and not in {market.unit}")
                 continue
             closes = _finished_closes(bars, scale).assign(delivery=delivery)
-            first = min(start, pd.Timestamp(archive.asked.get(key, start)))
-            yield Download(archive_rows(closes, market, self.name), {key: f"{first:%Y-%m-%d}"})
+            days = [start, *had, *closes["date"].iloc[-1:]]
+            asked = {keys[0]: f"{min(days):%Y-%m-%d}", keys[1]: f"{max(days):%Y-%m-%d}"}
+            yield Download(archive_rows(closes, market, self.name), asked)
         if absent and not answered:
             yield Download(failure=f"Yahoo sent no prices for {absent[0]} or any later contract")
 
@@ -96,6 +98,8 @@ class Yahoo:
                         "Cannot reach Yahoo. Check the connection, and fetch again."
                     ) from error
                 raise _FailedError("Yahoo did not answer") from error
+            except JSONDecodeError as error:
+                raise _FailedError("Yahoo sent an error page") from error
             except Exception as error:  # yfinance lets any fault of a reply through as it is
                 raise _FailedError(f"Yahoo's reply cannot be used ({error})") from error
             else:
