@@ -30,6 +30,7 @@ def predict(arguments: list[str]) -> None:
     )
     options = {"data": None, "trust": False, "quantiles": None}
     paths, settings, data = parse(usage, arguments, OUTPUT | options, 1, 2)
+    from fcast.backtest.by_named_spread import legs_table
     from fcast.report.terminal import print_outlook
     from fcast.run.describe import describe_panel
     from fcast.settings.inputs import input_files
@@ -44,9 +45,9 @@ def predict(arguments: list[str]) -> None:
         read = [*input_files(paths[0]), *panel.files]
         save_outlook(tables, about, out, settings["overwrite"], read)
     cautions = saved.found_nothing(panel, tables["outlook"]) + saved.cautions(settings["quantiles"])
-    outlooks = tables["outlook"], tables["contract_outlook"]
+    legs = legs_table(panel, len(panel) - 1, saved.about["horizons"])
     models = {saved.about["name"]: saved.about}
-    print_outlook(*outlooks, panel.frame, about, out, cautions, models, tables.get("strip_outlook"))
+    print_outlook(tables | {"spread_legs": legs}, panel.frame, about, out, cautions, models)
 
 
 def compare(arguments: list[str]) -> None:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from fcast.data import periods
 from fcast.data.cleaning import clean_quotes, is_daily
 from fcast.data.curves import CUBIC_OF_FORMAT_1, INTERPOLATIONS, Curves
+from fcast.data.named_spreads import NamedSpread
 from fcast.data.panel import Panel
 from fcast.data.quotes import Note, Quotes
 from fcast.data.short_curves import carried_on
@@ -60,6 +62,7 @@ def build_panel(quotes: Quotes, options: PanelOptions) -> Panel:
     notes += _period_notes(frame.index, daily.frame.index, quotes, frequency, is_kept_out)
     if short_history:
         notes = [replace(n, what=_OWN_PAST) if n.what == NO_NEAR_CONTRACT else n for n in notes]
+    spreads, named_spreads = _spreads(list(frame.columns), view, quotes, options.spreads)
     return Panel(
         frame=frame,
         frequency=frequency,
@@ -73,7 +76,8 @@ def build_panel(quotes: Quotes, options: PanelOptions) -> Panel:
         daily=daily.frame,
         curves=curves,
         quotes=quotes,
-        spreads=_spreads(list(frame.columns), view, options),
+        spreads=spreads,
+        named_spreads=named_spreads,
         notes=tuple(note for note in notes if note.count),
         synthetic=quotes.synthetic,
         basis=quotes.basis,
@@ -143,18 +147,42 @@ def _period_notes(
     ]
 
 
-def _spreads(series: list[str], view: str, options: PanelOptions) -> tuple[tuple[str, str], ...]:
-    if options.spreads is None:
+def _spreads(
+    series: list[str], view: str, quotes: Quotes, given: Any
+) -> tuple[tuple[tuple[str, str], ...], tuple[NamedSpread, ...]]:
+    """The pairs of series, and the spreads that are named by their delivery months."""
+    if given is None:
         far = str(FAR_LEG) if view == "constant_maturity" else series[-1]
         far = far if far in series else series[-1]
-        return ((series[0], far),) if far != series[0] else ()
-    try:
-        pairs = tuple((str(near), str(far)) for near, far in options.spreads)
-    except (TypeError, ValueError):
-        raise ConfigError("data.spreads must be a list of pairs, such as [[30,240]].") from None
-    for near, far in pairs:
-        if near == far or not {near, far} <= set(series):
+        return (((series[0], far),) if far != series[0] else ()), ()
+    pairs, named = [], []
+    for each in given if pd.api.types.is_list_like(given) else [given]:
+        legs = tuple(map(str, each)) if pd.api.types.is_list_like(each) else ()
+        if len(legs) == 2 and legs[0] != legs[1] and set(legs) <= set(series):
+            pairs.append((legs[0], legs[1]))
+        elif spread := NamedSpread.of(legs or each, quotes.market.root):
+            _check_listed(spread, quotes)
+            named.append(spread)
+        elif len(legs) == 2:
             raise ConfigError(
-                f"data.spreads pairs {near} with {far}; each pair needs two of {', '.join(series)}."
+                f"data.spreads pairs {legs[0]} with {legs[1]}; each pair needs two of "
+                f"{', '.join(series)}, or two delivery months."
             )
-    return tuple(dict.fromkeys(pairs))
+        else:
+            raise ConfigError(
+                "data.spreads must be a list of pairs or of names, such as [[30,240],Mar-Apr]; "
+                f"{each!r} is neither."
+            )
+    return tuple(dict.fromkeys(pairs)), tuple(dict.fromkeys(named))
+
+
+def _check_listed(spread: NamedSpread, quotes: Quotes) -> None:
+    if quotes.kind != "contract":
+        raise DataError(
+            f"data.spreads names delivery months, and {quotes.source} names no contracts. Give "
+            "prices by contract, or name the product with data.root."
+        )
+    deliveries = quotes.table["delivery"].unique().to_numpy("datetime64[M]")
+    for leg in (spread.first, spread.second):
+        if not leg.matches(deliveries).any():
+            raise DataError(f"data.spreads names {leg.name}, which {quotes.source} never quotes.")

@@ -15,9 +15,8 @@ from fcast.data.covariates.series import INPUTS, Covariate, gaps_at_the_end
 from fcast.data.curves import Curves
 from fcast.data.listed import Listed
 from fcast.data.markets import Market
+from fcast.data.named_spreads import SPREAD_JOINT, NamedSpread
 from fcast.data.quotes import Note, Quotes
-
-SPREAD_JOINT = "_less_"
 
 
 @dataclass(frozen=True)
@@ -52,8 +51,8 @@ class Panel:
         Other series on the same dates, which models may read but do not forecast.
     daily
         The target series on every quoted date.
-    spreads
-        Pairs of series whose difference is forecast and scored too.
+    spreads, named_spreads
+        Pairs of series, and of delivery months, whose difference is forecast and scored too.
     basis
         One sentence on what the figures rest on, where readers need it (revised data, vintages).
     adjustment
@@ -80,6 +79,7 @@ class Panel:
     quotes: Quotes | None = None
     real_time: RealTime | None = None
     spreads: tuple[tuple[str, str], ...] = ()
+    named_spreads: tuple[NamedSpread, ...] = ()
     notes: tuple[Note, ...] = ()
     synthetic: bool = False
     basis: str = ""
@@ -210,6 +210,7 @@ class Panel:
             self.adjustment,
             repr(self.market),
             *self.spread_names,
+            *(each.name for each in self.named_spreads),
         ]
         parts = [np.array([*about, *self.channels.columns]), self.channels.to_numpy(float)]
         if self.daily is not None:

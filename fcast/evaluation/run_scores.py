@@ -1,13 +1,13 @@
 """Scoring a forecast table from anywhere, or a whole run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from fcast.errors import ConfigError, DataError
-from fcast.evaluation.aligned import align
+from fcast.evaluation.aligned import Aligned, align
 from fcast.evaluation.contracts import ContractBacktest, contract_tests
 from fcast.evaluation.forecast_table import (
     checked_contracts,
@@ -21,6 +21,8 @@ from fcast.evaluation.strips import strip_metrics
 from fcast.evaluation.verdicts import (
     against_benchmarks,
     benchmark_tests,
+    range_tests,
+    ranges_against_benchmarks,
     spread_tests,
     spreads_against_benchmarks,
 )
@@ -29,7 +31,10 @@ from fcast.settings import validate
 from fcast.settings.host import host_untouched
 
 # Made by ``add_scores``.
-SCORE_TABLES = ("metric_notes", "benchmark_tests", "spread_tests", "contract_tests", "left_out")
+SCORE_TABLES = (
+    *("metric_notes", "benchmark_tests", "spread_tests", "contract_tests", "range_tests"),
+    "left_out",
+)
 _NO_BACKTEST = "too little history to backtest"
 
 
@@ -94,16 +99,21 @@ def score(
 def add_scores(results: Results) -> None:
     """Fill ``results.metrics`` and the ``SCORE_TABLES``."""
     benchmarks = results.manifest["benchmarks"]
-    forecasts, scoring = _joined(results.forecasts, results.spread_forecasts), _scoring_of(results)
-    parts, tests, on_spreads, left_out = [], [], [], []
+    forecasts = _joined(results.forecasts, of_series(results.spread_forecasts, results))
+    scoring = _scoring_of(results)
+    parts, tests, on_spreads, on_ranges, left_out = [], [], [], [], []
     for aligned, metrics in scoring.horizons(forecasts):
         parts.append(metrics)
         if "strip_forecasts" in results.tables and len(aligned.origins):
             parts.append(strip_metrics(aligned, results.tables["strip_forecasts"]))
         tests += against_benchmarks(aligned, benchmarks)
         on_spreads += spreads_against_benchmarks(aligned, benchmarks)
+        on_ranges += ranges_against_benchmarks(aligned, benchmarks)
         left_out += [(aligned.horizon, sentence) for sentence in aligned.left_out]
-    outlook = _joined(results.outlook, results.spread_outlook)
+    for aligned, metrics in _named_spreads(results, scoring):
+        parts.append(metrics)
+        on_spreads += spreads_against_benchmarks(aligned, benchmarks)
+    outlook = _joined(results.outlook, of_series(results.spread_outlook, results))
     for aligned in align(outlook[~outlook["horizon"].isin(forecasts["horizon"].unique())]):
         unscored = replace(aligned, origins_left_out=0 * aligned.origins_left_out, left_out=[])
         parts.append(scoring.undefined(unscored, _NO_BACKTEST))
@@ -117,12 +127,27 @@ def add_scores(results: Results) -> None:
         benchmark_tests(tests, benchmarks),
         spread_tests(on_spreads, benchmarks),
         contract_tests(noted, benchmarks),
+        range_tests(on_ranges, benchmarks),
         pd.DataFrame(left_out, columns=["horizon", "note"]),
     )
     for name, table in zip(SCORE_TABLES, tables, strict=True):
         results.tables.pop(name, None)
         if len(table):
             results.tables[name] = table
+
+
+def of_series(spreads: pd.DataFrame, results: Results) -> pd.DataFrame:
+    """Without the spreads that are named by delivery month, which some origins do not list."""
+    return spreads[~spreads["series"].isin(results.manifest["data"].get("named_spreads", ()))]
+
+
+def _named_spreads(results: Results, scoring: Scoring) -> Iterator[tuple[Aligned, pd.DataFrame]]:
+    """Each on its own origins, so that it costs the other series none."""
+    legs, forecasts = results.tables.get("spread_legs"), results.spread_forecasts
+    for (name, horizon), own in () if legs is None else legs.groupby(["series", "horizon"]):
+        rows = forecasts[(forecasts["series"] == name) & (forecasts["horizon"] == horizon)]
+        settles = own.pivot(index="origin", columns="series", values="settle")
+        yield from replace(scoring, panel=settles, holdings=None, contracts=None).horizons(rows)
 
 
 def _joined(prices: pd.DataFrame, spreads: pd.DataFrame) -> pd.DataFrame:

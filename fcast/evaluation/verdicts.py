@@ -1,12 +1,14 @@
-"""Whether a model beats a benchmark on the curve or a spread, allowing for how many were tried."""
+"""Whether a model beats a benchmark on prices, spreads or ranges, allowing for all the tries."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from fcast.evaluation.aligned import Aligned
-from fcast.evaluation.losses import loss
+from fcast.evaluation.forecast_table import WHOLE_CURVE
+from fcast.evaluation.losses import loss, quantile_losses
 from fcast.evaluation.significance import cosine_test, holm
 from fcast.evaluation.undefined import divide
 
@@ -43,6 +45,28 @@ def spreads_against_benchmarks(aligned: Aligned, benchmarks: Sequence[str]) -> l
     ]
 
 
+def ranges_against_benchmarks(aligned: Aligned, benchmarks: Sequence[str]) -> list[tuple]:
+    """The same for the pinball loss of the prices' quantiles, and of each spread's.
+
+    Each pair is compared on the origins at which both have a range.
+    """
+    if aligned.quantiles is None or not len(aligned.origins):
+        return []
+    pinball = quantile_losses(aligned.quantiles, aligned.actual).mean(-1)
+    groups = {WHOLE_CURVE: pinball[..., : aligned.curve].mean(-1)} if aligned.curve else {}
+    groups |= {name: pinball[..., c] for c, name in enumerate(aligned.series) if c >= aligned.curve}
+    rows = []
+    for (series, losses), benchmark, model in product(groups.items(), benchmarks, aligned.models):
+        if benchmark in aligned.models and model != benchmark:
+            pair = losses[:, [aligned.models.index(model), aligned.models.index(benchmark)]]
+            own, base = pair[np.isfinite(pair).all(1)].T
+            if len(own):
+                statistic, pvalue, note = cosine_test(own, base, aligned.horizon)
+                figures = float(divide(own.sum(), base.sum())), float(statistic), float(pvalue)
+                rows.append((series, benchmark, model, aligned.horizon, *figures, str(note)))
+    return rows
+
+
 def benchmark_tests(rows: Sequence[tuple], benchmarks: Sequence[str]) -> pd.DataFrame:
     """``holm_pvalue`` allows for every model and horizon tested against the same benchmark."""
     return _adjusted(pd.DataFrame(rows, columns=_COLUMNS), benchmarks)
@@ -51,6 +75,10 @@ def benchmark_tests(rows: Sequence[tuple], benchmarks: Sequence[str]) -> pd.Data
 def spread_tests(rows: Sequence[tuple], benchmarks: Sequence[str]) -> pd.DataFrame:
     """``holm_pvalue`` allows for every spread as well."""
     return _adjusted(pd.DataFrame(rows, columns=["series", *_COLUMNS]), benchmarks)
+
+
+def range_tests(rows: Sequence[tuple], benchmarks: Sequence[str]) -> pd.DataFrame:
+    return spread_tests(rows, benchmarks).rename(columns={"rmse_ratio": "pinball_ratio"})
 
 
 def _tests(aligned: Aligned, squared: np.ndarray, benchmarks: Sequence[str]) -> Iterator[tuple]:

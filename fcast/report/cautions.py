@@ -33,7 +33,7 @@ def _shortfalls(summary: Summary, model: str) -> Iterator[tuple[str, float, int,
     kinds = {
         "prices": ("coverage_80", [WHOLE_CURVE]),
         "contracts' prices": ("contract_coverage_80", [WHOLE_CURVE]),
-        "spreads": ("coverage_80", summary.spreads),
+        "spreads": ("coverage_80", summary.spreads + summary.named_spreads),
     }
     for kind, (metric, names) in kinds.items():
         cases = [

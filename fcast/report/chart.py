@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-Shape = Literal["line", "dashed", "dots", "ring", "band", "area", "rule", "bars", "heat"]
+Shape = Literal["line", "thin", "dashed", "dots", "ring", "band", "area", "rule", "bars", "heat"]
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Mark:
     Attributes
     ----------
     model, tone
-        It has its model's colour, or else one of the greys, from 0 for the darkest.
+        It has its model's colour, or else one of the palette's ``tones``.
     alone
         It is shown only while its model is picked.
     fitted
@@ -42,7 +42,10 @@ class Mark:
 
 @dataclass(frozen=True)
 class Chart:
-    """``x`` holds numbers or dates. ``x_ticks`` replaces the round numbers on that axis."""
+    """``x`` holds numbers or dates. ``x_ticks`` replaces the round numbers on that axis.
+
+    With ``in_months``, the dates stand for whole months.
+    """
 
     title: str
     x_label: str
@@ -50,6 +53,7 @@ class Chart:
     marks: list[Mark]
     notes: list[str] = field(default_factory=list)
     x_ticks: ArrayLike | None = None
+    in_months: bool = False
 
 
 def rule(x: ArrayLike, level: float) -> Mark:

@@ -13,6 +13,7 @@ from fcast.report.table import Table
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _GAP = 2
 _WIDEST = 120
+_WIDEST_STARS = 3  # they hang beyond the heading; words stand under it
 
 Column = list[list[str]]  # the lines of the heading and of each cell
 
@@ -47,7 +48,8 @@ class Printer:
         self.say()
         self.say(table.title, "bold")
         columns = [_column(table, position) for position in range(len(table.header))]
-        widths = self._fitted([_width(column) for column in columns])
+        marked = [any(row[at].mark for row in table.rows) for at in range(len(columns))]
+        widths = self._fitted([_width(column) for column in columns], marked)
         columns = [_folded(column, width) for column, width in zip(columns, widths, strict=True)]
         depth = max((len(column[0]) for column in columns), default=0)
         for column in columns:
@@ -55,7 +57,10 @@ class Printer:
         for count, block in enumerate(self._blocks(widths, table.labels)):
             if count:
                 self.say()
+            figures = [columns[position] for position in block[table.labels :]]
             for row in range(len(table.rows) + 1):
+                if count and not any("".join(column[row]).strip() for column in figures):
+                    continue  # a further block repeats only the rows that it has something for
                 for parts in zip_longest(*(columns[i][row] for i in block), fillvalue=""):
                     padded = (
                         _pad(part, widths[i], i < table.labels)
@@ -65,13 +70,15 @@ class Printer:
         for note in table.notes:
             self.say(note, "dim")
 
-    def _fitted(self, widths: list[int]) -> list[int]:
-        """Wide columns hold words, which can be folded."""
+    def _fitted(self, widths: list[int], marked: list[bool]) -> list[int]:
+        """Wide columns hold words, which can be folded, unless they are figures with marks."""
         least = self._width // 4 - _GAP
-        while widths and sum(widths) + _GAP * (len(widths) - 1) > self._width:
-            if max(widths) <= least:
+        wordy = [at for at, is_marked in enumerate(marked) if not is_marked]
+        while wordy and sum(widths) + _GAP * (len(widths) - 1) > self._width:
+            widest = max(wordy, key=widths.__getitem__)
+            if widths[widest] <= least:
                 break
-            widths[widths.index(max(widths))] -= 1
+            widths[widest] -= 1
         return widths
 
     def _blocks(self, widths: list[int], labels: int) -> Iterator[list[int]]:
@@ -88,7 +95,8 @@ class Printer:
 def _column(table: Table, position: int) -> Column:
     body = [row[position] for row in table.rows]
     marks = max((len(cell.mark) for cell in body), default=0)
-    heading = [printable(line) + " " * marks for line in table.header[position].split("\n")]
+    hanging = " " * marks if marks <= _WIDEST_STARS else ""
+    heading = [printable(line) + hanging for line in table.header[position].split("\n")]
     texts = (printable(" ".join(cell.text.split())) + cell.mark.ljust(marks) for cell in body)
     return [heading, *([text] for text in texts)]
 

@@ -22,6 +22,7 @@ _NUMBER = ",.6~r"
 _AXIS = {"gridcolor": "#e9ecf1", "zeroline": False, "automargin": True, "exponentformat": "none"}
 _STYLES: dict[str, Figure] = {
     "line": {"mode": "lines", "line": {"width": 1.6}},
+    "thin": {"mode": "lines", "line": {"width": 1}},
     "dashed": {"mode": "lines", "line": {"width": 1.5, "dash": "5px,4px"}},
     "rule": {"mode": "lines", "line": {"width": 1, "dash": "1px,3px"}, "hoverinfo": "skip"},
     "dots": {"mode": "markers", "marker": {"size": 6}},
@@ -118,6 +119,8 @@ def _layout(chart: Chart) -> Figure:
     y = _AXIS | {"title": {"text": as_text(chart.y_label), "standoff": 8}, "hoverformat": _NUMBER}
     if np.asarray(chart.marks[0].x).dtype.kind == "M":
         x |= {"type": "date", "hoverformat": "%Y-%m-%d"}
+        if chart.in_months:
+            x |= {"hoverformat": "%b-%y", "tickformat": "%b-%y"}
     else:
         x |= {"type": "linear", "hoverformat": _NUMBER}
     if chart.x_ticks is not None:

@@ -10,7 +10,8 @@ from fcast.report.table import Table
 class Item:
     """With a ``model`` or a ``horizon``, it is shown only while that one is picked.
 
-    A table takes the page's whole width unless it is ``narrow``.
+    A table takes the page's whole width unless it is ``narrow``, and a chart only if ``wide``.
+    A chart with a ``button`` is folded away behind that word.
     """
 
     content: Chart | Table | str
@@ -19,6 +20,8 @@ class Item:
     folded: bool = False
     dense: bool = False
     narrow: bool = False
+    wide: bool = False
+    button: str = ""
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from fcast.errors import ConfigError
-from fcast.report import figure, leaderboard, outlook_tables, wording
+from fcast.report import answer, figure, leaderboard, wording
 from fcast.report.chart import Chart
+from fcast.report.departures import found_nothing
 from fcast.report.html_page import render
 from fcast.report.layout import Item, Section
 from fcast.report.page import palette_of, sections, warnings_of
 from fcast.report.palette import Palette
+from fcast.report.sections import earlier_years
 from fcast.report.summary import Summary
 from fcast.report.verdict import verdict
 from fcast.results import Results
@@ -41,16 +43,15 @@ def as_text(results: Results) -> str:
 
 def as_html(results: Results) -> str:
     summary = Summary(results)
-    outlook = results.outlook[results.outlook["model"] == summary.featured]
-    tables = [leaderboard.ranking(summary, wording.a_few_horizons(summary.horizons, _MOST_ROWS))]
-    if len(outlook):
-        tables.insert(
-            0,
-            outlook_tables.by_series(
-                outlook, results.panel, summary.data, _MOST_ROWS, models=results.manifest["models"]
-            ),
-        )
-    finding, details = verdict(summary)
+    horizons = wording.a_few_horizons(summary.horizons, _MOST_ROWS)
+    tables, sentences = answer.of_run(summary, summary.featured, _MOST_ROWS), []
+    if isinstance(judged := verdict(summary, summary.featured, horizons), str):
+        sentences.append(judged)
+    else:
+        tables.append(judged)
+    if len(results.forecasts):
+        tables.append(leaderboard.ranking(summary, horizons))
+    sentences += found_nothing(summary.table("departures"), summary.data)
     problems = results.manifest["failed"] + results.manifest["skipped"]
     return render(
         "notebook.html",
@@ -59,7 +60,7 @@ def as_html(results: Results) -> str:
         title=wording.market(summary.data),
         about=f"{wording.describe_data(summary.data)}.",
         warnings=[wording.SYNTHETIC] * summary.data["synthetic"] + warnings_of(summary),
-        sentences=[" ".join([finding, *details]), *wording.problems(problems, summary.data)],
+        sentences=[*sentences, *wording.problems(problems, summary.data)],
     )
 
 
@@ -77,21 +78,30 @@ def plot(
     results: Results, name: str, model: str | None, horizon: int | None, series: str | int | None
 ) -> "Figure":
     summary = Summary(results)
+    picked, words = model or summary.featured, name.lower()
+    # A series of the panel has its own charts. Any other name is a contract's or a spread's.
+    by_name = series is not None and str(series) not in summary.series + summary.spreads
+    by_name &= words in ("forecast", "earlier_years") and not summary.settlements.empty
     for key, value, known in (
         ("model", model, summary.models),
         ("horizon", horizon, summary.horizons),
-        ("series", series if series is None else str(series), summary.series + summary.spreads),
+        (
+            "series",
+            None if series is None or by_name else str(series),
+            summary.series + summary.spreads,
+        ),
     ):
         if value is not None and value not in known:
             raise ConfigError(f"{key} must be one of {', '.join(map(str, known))}, not {value!r}.")
-    picked = model or summary.featured
+    if by_name:
+        return _of_model(earlier_years.chart_of(summary, str(series)), picked, summary)
     offered = [
         (kind, chart)
         for kind, item, chart in _charts(summary, [horizon] if horizon else summary.horizons)
         if item.model in ("", picked) and (not horizon or item.horizon in (0, horizon))
     ]
-    words = name.lower()
     found = [c for kind, c in offered if kind == words]
+    found += [c for kind, c in offered if (words, kind) == ("forecast", "series")]
     found += [c for _, c in offered if c.title.lower() == words]
     found += [c for _, c in offered if words in c.title.lower()]
     if series is not None:
@@ -103,8 +113,12 @@ def plot(
             f"There is no chart {name!r}{of_series} for {picked}. Choose from: {kinds}, or words "
             "from a title in charts()."
         )
-    marks = [mark for mark in found[0].marks if not mark.alone or mark.model == picked]
-    return as_figure(replace(found[0], marks=marks), palette_of(summary))
+    return _of_model(found[0], picked, summary)
+
+
+def _of_model(chart: Chart, model: str, summary: Summary) -> "Figure":
+    marks = [mark for mark in chart.marks if not mark.alone or mark.model == model]
+    return as_figure(replace(chart, marks=marks), palette_of(summary))
 
 
 def as_figure(chart: Chart, palette: Palette) -> "Figure":

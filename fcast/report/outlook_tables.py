@@ -9,10 +9,12 @@ import pandas as pd
 from fcast.data.calendars import maturity_in_weekdays
 from fcast.model.quantiles import quantile_columns
 from fcast.report import wording
-from fcast.report.table import Table, cells
+from fcast.report.table import Cell, Table, cells
 from fcast.results import QUANTILE_COLUMNS
 
 NO_RANGE = "There are too few past errors yet for a range."
+_IN_BRACKETS = "In brackets: the 80% range (prediction interval)."
+_MOST_HORIZONS, _LEAST_AT_A_HORIZON = 12, 2
 _MONTH = 22  # weekdays
 _NO_MEANS = {
     "lightning_modules.globalnet.GlobalNet": "a fitted centre",
@@ -60,7 +62,7 @@ def by_series(
         return _by_horizon(outlook, panel, data, most, kind)
     shown = wording.a_few(series, most)
     known = pd.DataFrame({"series": shown, "latest": panel.iloc[-1][shown].to_numpy()})
-    title = f"Forecast by {outlook['model'].iloc[0]} from {data['last_date']}, {data['unit']}"
+    title = f"Forecast by {outlook['model'].iloc[0]} for each series, {data['unit']}"
     notes = [f"{len(shown)} of {len(series)} series are shown."] if shown != series else []
     labels = [wording.series_axis(data).replace(" to ", "\nto ")]
     if contracts is not None and len(contracts) and data["view"] == "constant_maturity":
@@ -106,21 +108,38 @@ def _by_horizon(
 
 
 def by_contract(outlook: pd.DataFrame, data: Mapping[str, Any], most: int | None = None) -> Table:
-    """One model's outlook for the nearest contracts."""
-    every = outlook.drop_duplicates("contract").sort_values("last_trade")
-    shown = every.iloc[:most]
-    known = shown[["contract"]].assign(
-        month=[wording.contract_month(name) for name in shown["contract"]],
-        weekdays=maturity_in_weekdays(shown["origin"], shown["last_trade"]),
-        latest=shown["settle"],
-    )
-    title = f"Forecast by {outlook['model'].iloc[0]} for each contract, {data['unit']}"
-    if "inferred" in shown:
+    """One model's outlook by delivery month: the nearest, and some that reach each horizon."""
+    outlook = outlook.sort_values("last_trade", kind="stable")
+    every = outlook.drop_duplicates("contract")
+    reaching = outlook.groupby("horizon").head(_LEAST_AT_A_HORIZON)["contract"]
+    shown = every[every["contract"].isin([*every["contract"].iloc[:most], *reaching])]
+    months = [wording.contract_month(name) for name in shown["contract"]]
+    known = shown[["contract"]].assign(month=months, latest=shown["settle"])
+    notes = [f"{len(shown)} of {len(every)} months are shown."] * (len(shown) < len(every))
+    if "inferred" in shown and shown["inferred"].any():
         known["month"] += np.where(shown["inferred"], " (inferred)", "")
-    notes = (
-        [f"The nearest {len(shown)} of {len(every)} are shown."] if len(shown) < len(every) else []
+    if (
+        len(outlook[outlook["contract"].isin(shown["contract"])])
+        < len(shown) * outlook["horizon"].nunique()
+    ):
+        notes.append("A blank means that the contract has expired by then.")
+    title = f"Forecast by {outlook['model'].iloc[0]} from {data['last_date']}, {data['unit']}"
+    known = known[["month", "contract", "latest"]]
+    return _table(title, ["month", "contract"], known, outlook, data, notes, "contract")
+
+
+def by_named_spread(
+    outlook: pd.DataFrame, legs: pd.DataFrame, data: Mapping[str, Any], decimals: int
+) -> Table:
+    """One model's outlook for the spreads that ``legs`` gives the contracts of."""
+    rows = outlook.merge(legs, on=["origin", "horizon", "series"])
+    months = (rows[leg].map(wording.contract_month) for leg in ("first", "second"))
+    rows["spread"] = next(months) + " less " + next(months)
+    known = rows.drop_duplicates("spread")[["spread", "settle"]].rename(
+        columns={"settle": "latest"}
     )
-    return _table(title, ["contract", "month", "weekdays\nto expiry"], known, outlook, data, notes)
+    title = f"Forecast by {outlook['model'].iloc[0]} for each spread, {data['unit']}"
+    return _table(title, ["spread"], known, rows, data, [], decimals=decimals)
 
 
 def by_strip(outlook: pd.DataFrame, data: Mapping[str, Any], most: int | None = None) -> Table:
@@ -144,30 +163,35 @@ def _table(
     outlook: pd.DataFrame,
     data: Mapping[str, Any],
     notes: list[str],
+    key: str | None = None,
+    decimals: int | None = None,
 ) -> Table:
-    """``known`` has the label columns, of which the first is the key, and then ``latest``."""
-    key, decimals = known.columns[0], wording.price_decimals(known["latest"])
+    """``known`` has the label columns and then ``latest``. The ``key`` is by default the first."""
+    key = key or known.columns[0]
+    digits = wording.price_decimals(known["latest"]) if decimals is None else decimals
 
-    def prices(values: pd.Series) -> list[str]:
-        return ["" if np.isnan(value) else wording.number(value, decimals) for value in values]
+    def price(value: float) -> str:
+        return "" if np.isnan(value) else wording.number(value, digits)
+
+    def with_range(forecast: float, low: float, high: float) -> Cell:
+        return Cell(price(forecast), "" if np.isnan(low) else f" ({price(low)} to {price(high)})")
 
     horizons = sorted(outlook["horizon"].unique())
-    shown, further = wording.a_few_horizons(horizons, 4), _further(outlook)
-    header = [*labels, f"latest\n{data['last_date']}"]
-    columns = [*(known[name].tolist() for name in known.columns[:-1]), prices(known["latest"])]
+    shown = wording.a_few_horizons(horizons, _MOST_HORIZONS)
+    header = [*labels, "latest"]
+    columns = [cells(*known[name]) for name in known.columns[:-1]]
+    columns.append(cells(*map(price, known["latest"])))
     for horizon in shown:
         rows = outlook[outlook["horizon"] == horizon]
-        header.append(
-            f"in {wording.periods(horizon, data)}\n{rows['target_date'].iloc[0]:%Y-%m-%d}"
-        )
+        ahead = f"in {wording.periods(horizon, data)}"
+        header.append(f"{ahead}\n{rows['target_date'].iloc[0]:%Y-%m-%d}")
         rows = rows.set_index(key).reindex(known[key])
-        columns.append(prices(rows["forecast"]))
-        if len(shown) == 1 and rows["q10"].notna().any():
-            header += ["80% range\nfrom", "to", *further]
-            columns += [prices(rows[name]) for name in ("q10", "q90", *further)]
-        elif len(shown) == 1:
-            notes = [*notes, NO_RANGE]
+        columns.append(list(map(with_range, rows["forecast"], rows["q10"], rows["q90"])))
+        for name in _further(outlook):
+            header.append(f"{ahead}\n{name}" if shown[1:] else name)
+            columns.append(cells(*map(price, rows[name])))
+    has_range = outlook["q10"].notna()
+    notes = [_IN_BRACKETS] * bool(has_range.any()) + notes + [NO_RANGE] * (not has_range.all())
     if shown != horizons:
         notes = [*notes, f"{len(shown)} of {len(horizons)} horizons are shown."]
-    body = [cells(*row) for row in zip(*columns, strict=True)]
-    return Table(title, header, body, len(labels), [" ".join(notes)] if notes else [])
+    return Table(title, header, list(zip(*columns, strict=True)), len(labels), [" ".join(notes)])

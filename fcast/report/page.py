@@ -3,21 +3,23 @@
 import pandas as pd
 
 from fcast.evaluation.aligned import Aligned, align
+from fcast.evaluation.run_scores import of_series
 from fcast.report import covariates, wording
 from fcast.report.html_page import render
 from fcast.report.layout import Section
 from fcast.report.palette import Palette
 from fcast.report.sections import (
     accuracy,
+    by_series,
     calibration,
     data,
     diagnostics,
+    earlier_years,
     figures,
     outlook,
     track_record,
 )
 from fcast.report.summary import Summary
-from fcast.report.verdict import verdict
 from fcast.results import Results
 
 _MOST_HORIZONS = 6  # that can be picked; the leaderboard has them all
@@ -34,7 +36,6 @@ def render_report(results: Results) -> str:
         summary=summary,
         data=summary.data,
         warnings=warnings_of(summary),
-        verdict=verdict(summary),
         problems={k: wording.problems(manifest[k], summary.data) for k in ("failed", "skipped")},
         horizons=horizons,
         first_horizon=next((h for h in horizons if summary.ran(summary.featured, h)), horizons[0]),
@@ -56,6 +57,9 @@ def sections(summary: Summary, horizons: list[int]) -> dict[str, Section]:
     backtests = _backtests(summary.results, horizons)
     every = {
         "forecast": outlook.outlook(summary, horizons),
+        "verdict": outlook.verdicts(summary),
+        "earlier_years": earlier_years.earlier_years(summary),
+        "series": by_series.by_series(summary, horizons),
         "leaderboard": accuracy.leaderboards(summary, horizons),
         "exhibits": accuracy.exhibits(summary),
         "figures": figures.figures(summary),
@@ -78,6 +82,7 @@ def sections(summary: Summary, horizons: list[int]) -> dict[str, Section]:
 def _backtests(results: Results, horizons: list[int]) -> list[Aligned]:
     if results.forecasts.empty:
         return []
-    tables = [table for table in (results.forecasts, results.spread_forecasts) if len(table)]
+    spreads = of_series(results.spread_forecasts, results)
+    tables = [table for table in (results.forecasts, spreads) if len(table)]
     shown = pd.concat([table[table["horizon"].isin(horizons)] for table in tables])
     return [aligned for aligned in align(shown) if len(aligned.origins)]

@@ -19,7 +19,10 @@ _FULL_SHADE = math.log(1.5)
 class Palette:
     """Styles refer to a model by its number, never by its name, which is the user's text."""
 
-    tones = ("#1b2330", "#5f88a8", "#c2a878", "#b4bcc6")
+    tones = (
+        *("#1b2330", "#5f88a8", "#c2a878", "#b4bcc6"),
+        *("#d1603d", "#4f9d69", "#9a6fb0", "#c9a227", "#9aa5b1"),  # one to five years earlier
+    )
 
     def __init__(self, names: Iterable[str], benchmarks: Sequence[str]) -> None:
         self.numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}

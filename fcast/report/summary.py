@@ -29,6 +29,7 @@ class Summary:
         self.level: float = results.manifest["config"]["evaluation"]["level"]
         self.series = [str(name) for name in results.panel.columns]
         self.spreads = list(self.data["spreads"])
+        self.named_spreads = list(self.data.get("named_spreads", ()))
         self.is_curve = (
             self.data["view"] in ("constant_maturity", "nearby") and len(self.series) > 1
         )
@@ -62,6 +63,21 @@ class Summary:
         figures = self._values[:, self._positions[1][horizon], :, self._positions[3]["origins"]]
         return int(np.nanmax(figures))
 
+    @cached_property
+    def settlements(self) -> pd.DataFrame:
+        """Date × contract, for the last few years. Folders of earlier formats have none."""
+        table = self.table("settlements")
+        return (
+            table.pivot(index="date", columns="contract", values="settle") if len(table) else table
+        )
+
+    def current_legs(self, spread: str) -> pd.DataFrame:
+        """The contracts that a named spread stands for in the outlook, by horizon."""
+        legs = self.table("spread_legs")
+        if legs.empty:
+            return legs
+        return legs[(legs["series"] == spread) & (legs["origin"] == self.data["last_date"])]
+
     def prices(self, series: str) -> pd.Series:
         """The history of a series or a spread."""
         panel = self.results.panel
@@ -71,7 +87,7 @@ class Summary:
         return panel[near] - panel[far]
 
     def title_of(self, series: str) -> str:
-        kind = "Spread" if series in self.spreads else "Price"
+        kind = "Price" if series in self.series else "Spread"
         return f"{kind}: {series_name(series, self.data)}"
 
     def table(self, name: str) -> pd.DataFrame:

@@ -14,7 +14,10 @@ _LABELS = ("horizon", "h", "days", "weeks", "months", "quarters", "series")
 
 @dataclass(frozen=True, slots=True)
 class Cell:
-    """``mark`` follows the figure. The page shows ``hint``, and colours ``ratio`` and ``model``."""
+    """``mark`` follows the figure: a sign such as a star, or after a space some words.
+
+    The page shows ``hint``, and colours ``ratio`` and ``model``.
+    """
 
     text: str
     mark: str = ""

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from fcast.report import (
+    answer,
     contract_tables,
     covariates,
     leaderboard,
-    outlook_tables,
     strip_tables,
     wording,
 )
@@ -24,31 +24,28 @@ from fcast.report.verdict import verdict
 from fcast.results import Results
 
 _MOST_ROWS = 8
-_MOST_CONTRACTS, _MOST_BESIDE_CONTRACTS = 4, 5
-_MOST_STRIPS = 3  # of each length
+_MOST_MONTHS = 6
 _MOST_NOTES = 3
 _MOST_RANKED_HORIZONS = 5
 
 
 def print_results(results: Results, out: Path) -> None:
-    """One model's forecast and error, or the ranking of several; then what did not run."""
+    """The forecast, whether its model beat doing nothing, the errors, and what did not run."""
     summary, printer, manifest = Summary(results), Printer(), results.manifest
     _print_heading(printer, summary.data)
-    for title, exhibit in results.exhibits.items():
-        printer.table(Table.of_frame(title, exhibit))
-    several = manifest.get("sweep") or manifest.get("compared") or manifest["config"]["models"]
-    if (several or summary.candidates[1:]) and len(results.forecasts):
-        _print_ranking(printer, summary)
-    else:
-        _print_one_model(printer, summary)
-    left_out = summary.left_out() if len(results.forecasts) else []
-    for sentence in left_out[:2] + ["The report lists the other horizons."] * bool(left_out[2:]):
-        printer.say(sentence, "dim", indent=2)
-    finding, details = verdict(summary)
-    printer.say()
-    printer.say(" ".join([finding, *details]))
+    _print_forecast(printer, answer.of_run(summary, summary.featured, _MOST_MONTHS))
     for sentence in found_nothing(summary.table("departures"), summary.data):
         printer.say(sentence)
+    horizons = wording.a_few_horizons(summary.horizons, _MOST_RANKED_HORIZONS)
+    if isinstance(judged := verdict(summary, summary.featured, horizons), Table):
+        printer.table(judged)
+    else:
+        printer.say(f"\n{judged}", "bold")
+    several = manifest.get("sweep") or manifest.get("compared") or manifest["config"]["models"]
+    if len(results.forecasts):
+        _print_errors(printer, summary, bool(several or summary.candidates[1:]))
+    for title, exhibit in results.exhibits.items():
+        printer.table(Table.of_frame(title, exhibit))
     if sentences := covariates.who_read(manifest):
         printer.say(" ".join(sentences))
     for sentence in [*covariates.unread(manifest), *about_ranges(summary)]:
@@ -61,75 +58,43 @@ def print_results(results: Results, out: Path) -> None:
     printer.say(f"\nReport: {out / 'report.html'}", wrap=False)
 
 
-def _print_ranking(printer: Printer, summary: Summary) -> None:
-    horizons = wording.a_few_horizons(summary.horizons, _MOST_RANKED_HORIZONS)
-    printer.table(leaderboard.ranking(summary, horizons))
-    results = summary.results
-    for sentence in outlook_tables.point_kind(results.outlook, results.manifest["models"]):
-        printer.say(sentence, "dim")
-    if contract_tables.is_scored(summary):
-        printer.table(contract_tables.ranking(summary, horizons))
-    if strip_tables.is_scored(summary):
-        printer.table(strip_tables.backtest(summary, [summary.featured], horizons))
-
-
-def _print_one_model(printer: Printer, summary: Summary) -> None:
-    outlook, contracts, strips = (
-        table[table["model"] == summary.featured] if len(table) else table
-        for table in (
-            summary.results.outlook,
-            summary.table("contract_outlook"),
-            summary.table("strip_outlook"),
-        )
+def _print_errors(printer: Printer, summary: Summary, ranked: bool) -> None:
+    most = _MOST_RANKED_HORIZONS if ranked else _MOST_ROWS
+    horizons = wording.a_few_horizons(summary.horizons, most)
+    printer.table(
+        (leaderboard.ranking if ranked else leaderboard.beside_benchmarks)(summary, horizons)
     )
-    panel, models = summary.results.panel, summary.results.manifest["models"]
-    _print_forecast(printer, outlook, contracts, panel, summary.data, models, _MOST_CONTRACTS)
-    if len(strips):
-        printer.table(outlook_tables.by_strip(strips, summary.data, _MOST_STRIPS))
-    if summary.results.forecasts.empty:
-        return
-    horizons = wording.a_few_horizons(summary.horizons, _MOST_ROWS)
-    printer.table(leaderboard.beside_benchmarks(summary, horizons))
     if contract_tables.is_scored(summary):
-        printer.table(contract_tables.of_model(summary, horizons))
+        printer.table(
+            (contract_tables.ranking if ranked else contract_tables.of_model)(summary, horizons)
+        )
     if strip_tables.is_scored(summary):
         printer.table(strip_tables.backtest(summary, [summary.featured], horizons))
+    left_out = summary.left_out()
+    for sentence in left_out[:2] + ["The report lists the other horizons."] * bool(left_out[2:]):
+        printer.say(sentence, "dim", indent=2)
 
 
-def _print_forecast(
-    printer: Printer,
-    outlook: pd.DataFrame,
-    contracts: pd.DataFrame,
-    panel: pd.DataFrame,
-    data: Mapping[str, Any],
-    models: Mapping[str, Any],
-    most_contracts: int,
-) -> None:
-    if outlook.empty:
+def _print_forecast(printer: Printer, tables: Sequence[Table]) -> None:
+    if not tables:
         printer.say("\nThe model gives no forecast from the last date.")
-    else:
-        most = _MOST_BESIDE_CONTRACTS if len(contracts) and panel.shape[1] > 1 else _MOST_ROWS
-        printer.table(outlook_tables.by_series(outlook, panel, data, most, contracts, models))
-    if len(contracts):
-        printer.table(outlook_tables.by_contract(contracts, data, most_contracts))
+    for table in tables:
+        printer.table(table)
 
 
 def print_outlook(
-    outlook: pd.DataFrame,
-    by_contract: pd.DataFrame,
+    tables: Mapping[str, pd.DataFrame],
     panel: pd.DataFrame,
     data: Mapping[str, Any],
     out: Path | None,
     cautions: Sequence[str] = (),
     models: Mapping[str, Any] | None = None,
-    by_strip: pd.DataFrame | None = None,
 ) -> None:
-    """A saved model's forecast."""
+    """A saved model's forecast. ``tables`` go by the names of a results folder's."""
     printer = Printer()
     _print_heading(printer, data)
-    _print_forecast(printer, outlook, by_contract, panel, data, models or {}, 12)
-    if by_strip is not None and len(by_strip):
-        printer.table(outlook_tables.by_strip(by_strip, data))
+    months = 2 * _MOST_MONTHS
+    _print_forecast(printer, answer.forecast_tables(tables, panel, data, models or {}, months))
     for sentence in cautions:
         printer.say(sentence, "yellow")
     printer.say(f"\nResults: {out}" if out else "\nAdd out=FOLDER to save it in full.", wrap=False)

@@ -10,20 +10,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fcast.data.markets import MONTH_CODES
-from fcast.data.panel import SPREAD_JOINT
+from fcast.data.named_spreads import MONTH_NAMES, SPREAD_JOINT
 from fcast.data.periods import PERIOD_NAMES
 from fcast.model.quantiles import column_name
 
 UNDEFINED = "n/a"
 SYNTHETIC = "SYNTHETIC: these are simulated prices, not a market's."
 _SERIES_AXES = {"constant_maturity": "weekdays to expiry", "nearby": "nearby"}
-_VIEWS = {
+VIEWS = {
     "constant_maturity": "constant maturities",
     "nearby": "nearby contracts",
     "continuous": "continuous series",
     "oil_market": "oil market series",
 }
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _ROUND_HORIZONS = (12, 3, 6, 24, 18, 5, 9, 10)
 
 Item = TypeVar("Item")
@@ -80,15 +79,20 @@ def series_axis(data: Mapping[str, Any]) -> str:
 
 
 def series_name(series: str, data: Mapping[str, Any]) -> str:
-    legs = series.replace(SPREAD_JOINT, " less ")
     forms = {"constant_maturity": "{} weekdays", "nearby": "nearby {}"}
-    return forms.get(data["view"], "{}").format(legs)
+    form = "{}" if series in data.get("named_spreads", ()) else forms.get(data["view"], "{}")
+    return form.format(series.replace(SPREAD_JOINT, " less "))
 
 
 def contract_month(contract: str) -> str:
     """``Feb-24`` for ``CLG2024``, whatever the locale."""
     found = re.search(rf"([{MONTH_CODES}])\d\d(\d\d)$", contract)
-    return f"{_MONTHS[MONTH_CODES.index(found[1])]}-{found[2]}" if found else contract
+    return f"{MONTH_NAMES[MONTH_CODES.index(found[1])]}-{found[2]}" if found else contract
+
+
+def delivery_month(contract: str) -> np.datetime64:
+    """From a contract's name, such as ``CLG2024``."""
+    return np.datetime64(contract[-4:], "M") + MONTH_CODES.index(contract[-5])
 
 
 def not_held(model: str, shortfalls: Sequence[Sequence[Any]], data: Mapping[str, Any]) -> str:
@@ -124,7 +128,7 @@ def market(data: Mapping[str, Any]) -> str:
 
 
 def describe_data(data: Mapping[str, Any]) -> str:
-    view = _VIEWS.get(data["view"], data["view"])
+    view = VIEWS.get(data["view"], data["view"])
     period = PERIOD_NAMES[data["frequency"]]
     unfinished = f" ({period} unfinished)" if data["unfinished"] else ""
     span = f"{data['first_date']} to {data['last_date']}{unfinished}"

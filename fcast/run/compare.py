@@ -19,7 +19,7 @@ _KEYS = {title: ["model", *_ROW] for title in MAIN_TABLES} | {
     title: ["model", "origin", "horizon", "contract"] for title in (BY_CONTRACT, "contract_outlook")
 }
 _KEYS |= {f"strip_{t}": ["model", "origin", "horizon", "strip"] for t in ("forecasts", "outlook")}
-_KEYS["holdings"] = _ROW
+_KEYS |= {"holdings": _ROW, "spread_legs": _ROW, "settlements": ["date", "contract"]}
 
 
 @host_untouched()
@@ -58,6 +58,11 @@ def compare(runs: Sequence[Results | str | Path]) -> Results:
             )
             if old in run.models:
                 models.setdefault(new, run.models[old])
+        named = [
+            *manifest["data"].get("named_spreads", ()),
+            *run.manifest["data"].get("named_spreads", ()),
+        ]
+        manifest["data"]["named_spreads"] = list(dict.fromkeys(named))
         manifest["skipped"] += run.manifest["skipped"]
     results = Results(
         **{name: tables.pop(name) for name in MAIN_TABLES},

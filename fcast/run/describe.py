@@ -24,6 +24,7 @@ def describe_panel(panel: Panel) -> dict[str, Any]:
         "unfinished": panel.unfinished,
         "short_history": panel.short_history,
         "spreads": dict(zip(panel.spread_names, panel.spreads, strict=True)),
+        "named_spreads": [each.name for each in panel.named_spreads],
         "warnings": list(panel.warnings),
         "notes": [asdict(note) for note in panel.notes],
         "covariates": [each.describe(panel.days, panel.frequency) for each in panel.covariates],

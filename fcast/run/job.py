@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fcast.backtest.by_contract import contract_table
+from fcast.backtest.by_named_spread import with_named_spreads
 from fcast.backtest.by_strip import strip_table
 from fcast.backtest.schedule import Schedule
 from fcast.backtest.tails import THIN_TAILS, shortfalls, thin_tails
@@ -120,6 +121,11 @@ def _backtest(job: Job, model: Forecaster, panel: Panel, outcome: Outcome) -> No
         "contract_outlook": contract_table(job.name, model, forecasts, scored[-1:], False),
         THIN_TAILS: thin_tails(job.name, job.quantiles, forecasts.realised_errors()),
     }
+    for kind in ("forecasts", "outlook"):
+        by_series, contracts = (outcome.tables[f"{by}_{kind}"] for by in ("spread", "contract"))
+        outcome.tables[f"spread_{kind}"] = with_named_spreads(
+            by_series, contracts, model, forecasts.windows
+        )
     if panel.has_strips:
         outcome.tables["strip_forecasts"] = strip_table(job.name, model, forecasts, scored, True)
         outcome.tables["strip_outlook"] = strip_table(

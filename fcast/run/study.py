@@ -11,9 +11,11 @@ from typing import Any
 import pandas as pd
 
 from fcast.backtest.by_contract import holding_changes
+from fcast.backtest.by_named_spread import legs_table
 from fcast.backtest.record import RELEASES, Outcomes
 from fcast.backtest.schedule import Schedule
 from fcast.data.panel import Panel
+from fcast.data.recent_settlements import recent_settlements
 from fcast.errors import ConfigError, FcastError
 from fcast.evaluation.run_scores import add_scores
 from fcast.model.catalog import locate, model_config
@@ -82,6 +84,9 @@ class Study:
         first = min(job.schedule.first_origin(self.panel) for job, _ in ran)
         horizons = sorted(tables["forecasts"]["horizon"].unique().tolist())
         tables["holdings"] = holding_changes(self.panel, first, horizons)
+        asked_for = sorted({horizon for job, _ in ran for horizon in job.horizons})
+        tables["spread_legs"] = legs_table(self.panel, first, asked_for)
+        tables["settlements"] = recent_settlements(self.panel)
         if self.panel.real_time is not None:
             tables[RELEASES] = Outcomes.of_panel(self.panel).table()
         results = Results(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from fcast.backtest import conformal, tails
 from fcast.backtest.by_contract import contract_table
+from fcast.backtest.by_named_spread import with_named_spreads
 from fcast.backtest.by_strip import strip_table
 from fcast.backtest.departures import departure_table
 from fcast.backtest.walk_forward import Forecasts, forecast
@@ -61,7 +62,8 @@ def saved_model_bytes(
         "model": config,
         "data": data,
         "covariates": covariates.kept(read, panel),
-        "panel": _identity(panel) | {"spreads": panel.spreads},
+        "panel": _identity(panel)
+        | {"spreads": panel.spreads, "named_spreads": [s.name for s in panel.named_spreads]},
         "horizons": windows.horizons,
         "window": windows.length,
         "seed": windows.seed,
@@ -107,6 +109,9 @@ class SavedModel:
             "spread_outlook": forecasts.table(name, first, spreads=True, scored=False),
             "contract_outlook": contract_table(name, self.model, forecasts, first, scored=False),
         }
+        tables["spread_outlook"] = with_named_spreads(
+            tables["spread_outlook"], tables["contract_outlook"], self.model, windows
+        )
         if panel.has_strips:
             tables["strip_outlook"] = strip_table(name, self.model, forecasts, first, scored=False)
         return tables
@@ -143,7 +148,8 @@ class SavedModel:
         """Read data with the run's settings, and with all that it inferred held fixed."""
         fitted, earlier = self.about["panel"], self.about["data"]
         changes = covariates.to_read(self.about, changes)
-        settings = earlier | {"end": None, "view": fitted["view"], "spreads": fitted["spreads"]}
+        spreads = [*fitted["spreads"], *fitted.get("named_spreads", ())]
+        settings = earlier | {"end": None, "view": fitted["view"], "spreads": spreads}
         if fitted["view"] == "constant_maturity":
             settings["maturities"] = [int(name) for name in fitted["series"]]
         if fitted["view"] == "nearby":

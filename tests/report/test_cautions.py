@@ -120,12 +120,13 @@ def test_ranges_that_have_not_held_are_named_for_spreads_too(results, said):
     ) in said(results)
 
 
-def test_the_terminal_says_whether_the_forecast_is_a_mean_or_a_median(results, add_models, said):
+def test_the_terminal_says_whether_the_forecast_is_a_mean_or_a_median(results, said):
     assert "The forecast is the median" in said(results)
-    results.outlook.loc[results.outlook["model"] == "ar1", "q50"] -= 0.1
+    for table in (results.outlook, results.tables["contract_outlook"]):
+        table.loc[table["model"] == "ar1", "q50"] -= 0.1
     assert "The forecast is the mean" in said(results)
     assert not point_kind(results.outlook.assign(forecast=-1.0), {})
-    assert "is a mean for ar1, and else the median" in said(add_models(results, other=0.5))
+    assert "is a mean for ar1, and else the median" in point_kind(results.outlook, {})[0]
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from fcast.evaluation.aligned import align
 from fcast.report.chart import Chart, Mark
 from fcast.report.figure import figure
 from fcast.report.palette import Palette
-from fcast.report.sections import calibration, outlook, track_record
+from fcast.report.sections import by_series, calibration, track_record
 from fcast.report.summary import Summary
 
 
@@ -40,7 +40,7 @@ def test_calibration_agrees_with_coverage(results):
 
 
 def test_the_spreads_fan_opens_from_the_last_spread(results):
-    widest = marks(outlook.outlook(Summary(results), [1]), "Spread", "", "ar1")[2]
+    widest = marks(by_series.by_series(Summary(results), [1]), "Spread", "", "ar1")[2]
     rows, last = results.spread_outlook.query("model == 'ar1'"), results.panel.iloc[-1]
     assert widest.y.tolist() == [last["30"] - last["240"], *rows["q05"]]
     assert widest.upper[1:].tolist() == rows["q95"].tolist()
@@ -64,8 +64,8 @@ def test_a_long_line_is_thinned_but_keeps_its_spike_and_its_gap():
 
 
 def test_the_page_holds_the_figures_of_the_outlook(results, page):
-    line = page(results).figures[0]["data"][-1]
-    rows = results.outlook[results.outlook["horizon"] == 1]
+    line = page(results).figures[0]["data"][-2]
+    rows = results.tables["contract_outlook"].query("horizon == 1")
     rows = rows[rows["model"] == line["name"].split()[0]]
     assert np.frombuffer(b64decode(line["y"]["bdata"]), "<f4") == pytest.approx(rows["forecast"])
 

@@ -22,7 +22,12 @@ def test_every_chart_of_the_report_can_be_plotted(results, page):
 
 
 def test_a_plot_holds_the_picked_model_s_figures(results):
-    curve = results.plot(model="rolldown", horizon=3).data[-1]
+    by_month = results.plot(model="rolldown", horizon=3).data[-2]
+    rows = results.tables["contract_outlook"].query("model == 'rolldown' and horizon == 3")
+    assert list(by_month.y) == rows["forecast"].tolist()
+    assert str(by_month.x[0]).startswith("2021-05-01") and rows["contract"].iloc[0] == "SYNK2021"
+    assert results.plot("forecast", series=30).layout.title.text == "Price: 30 weekdays"
+    curve = results.plot("series", model="rolldown", horizon=3).data[-1]
     rows = results.outlook.query("model == 'rolldown' and horizon == 3")
     assert list(curve.y) == rows["forecast"].tolist()
     spread = results.plot("outcomes", model="rw", horizon=1, series="30_less_240")

@@ -19,12 +19,13 @@ def assert_sound(report):
     assert report.figures and all(figure["data"] for figure in report.figures)
 
 
-def test_the_page_opens_with_the_verdict_and_the_curve_and_needs_nothing_else(results, page):
+def test_the_page_opens_with_the_forecast_and_the_verdict_and_needs_nothing_else(results, page):
     report = page(results)
     assert_sound(report)
     order = [
-        *("SYNTHETIC", "ar1 does not beat", "The curve in 1 month", "Spread: 30 less 240 weekdays"),
-        *("for each contract", "Leaderboard", "over that of rolldown", "Error by maturity"),
+        *("SYNTHETIC", "Forecast by ar1", "The curve in 1 month", "Did ar1 beat doing nothing?"),
+        *("Against earlier years", "Spread: 30 less 240 weekdays"),
+        *("Leaderboard", "over that of rolldown", "Error by maturity"),
         *("Cumulative squared error", "Recursive MSPE", "Forecasts and outcomes", "Calibration"),
         *("Factors", "Fit error", "Source: synthetic"),
     ]

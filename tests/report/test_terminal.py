@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from rich.cells import cell_len
 
+import fcast
 from fcast.report.terminal import print_outlook, print_problem, print_results
 
 
@@ -31,11 +32,13 @@ def row(text, *start):
 
 def test_a_single_run_shows_the_forecast_and_the_error_beside_the_benchmarks(results, printed):
     text = printed(results)
-    forecasts = results.outlook.query("model == 'ar1' and series == '120'")["forecast"]
-    prices = [results.panel["120"].iloc[-1], *forecasts]
+    own = results.tables["contract_outlook"].query("model == 'ar1' and contract == 'SYNM2021'")
+    prices = [f"{own['settle'].iloc[0]:.2f}"]
+    prices += [f"{r.forecast:.2f} ({r.q10:.2f} to {r.q90:.2f})" for r in own.itertuples()]
     errors = results.metrics.query("metric == 'rmse' and series == 'all' and horizon == 3")["value"]
     assert text.startswith("SYNTHETIC") and "from 2020-12-31, USD/bbl" in text
-    assert row(text, "120", "Aug-21") == [f"{price:.2f}" for price in prices]
+    assert len(own) == 2 and " ".join(row(text, "Jun-21", "SYNM2021")) == " ".join(prices)
+    assert text.index("Forecast by") < text.index("Did ar1 beat") < text.index("Backtest error")
     assert row(text, "3", "months")[1:4] == [f"{error:.2f}" for error in errors]
 
 
@@ -47,7 +50,8 @@ def test_a_sweep_is_ranked_and_a_model_that_lacks_a_horizon_has_no_rank(
     assert [figure[-1] for figure in row(text, "1", "best")[:2]] == ["*", "*"]
     assert float(row(text, "2", "good")[-1]) == pytest.approx(0.5, abs=0.01)
     assert row(text, "partial")[1:] == ["n/a", "n/a"]
-    assert "n/a: no forecasts at this horizon (partial)" in text and "Forecast by" not in text
+    assert "n/a: no forecasts at this horizon (partial)" in text
+    assert "Forecast by best" in text and "Did best beat" in text
 
 
 def test_what_did_not_run_is_listed_with_its_reason(results, printed):
@@ -77,9 +81,16 @@ def test_a_wide_exhibit_loses_no_figure(results, printed):
 def test_a_saved_models_outlook_lists_contracts_with_ranges(results, capsys):
     one = "model == 'ar1' and horizon == 3"
     contracts = results.tables["contract_outlook"].query(one)
-    print_outlook(
-        results.outlook.query(one), contracts, results.panel, results.manifest["data"], None
-    )
+    print_outlook({"contract_outlook": contracts}, results.panel, results.manifest["data"], None)
     first = contracts.iloc[0]
-    expected = [f"{first[name]:.2f}" for name in ("settle", "forecast", "q10", "q90")]
-    assert row(capsys.readouterr().out, first["contract"]) == ["May-21", "79", *expected]
+    expected = "{settle:.2f} {forecast:.2f} ({q10:.2f} to {q90:.2f})".format(**first)
+    assert " ".join(row(capsys.readouterr().out, "May-21", first["contract"])) == expected
+
+
+def test_every_horizon_has_a_range_for_some_month(printed):
+    results = fcast.forecast("rolldown", "synthetic", [1, 3, 6, 12], data_options={"years": 10})
+    text = printed(results)
+    for _, rows in (
+        results.tables["contract_outlook"].query("model == 'rolldown'").groupby("horizon")
+    ):
+        assert "({q10:.2f} to {q90:.2f})".format(**rows.iloc[0]) in text

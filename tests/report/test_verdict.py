@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import fcast
@@ -5,42 +6,63 @@ from fcast.evaluation import cosine_test
 from fcast.evaluation.run_scores import add_scores
 from fcast.report.summary import Summary
 from fcast.report.verdict import verdict
+from fcast.results import QUANTILE_COLUMNS
+
+PRICES, ROLLED = ("prices", "random walk"), ("prices", "roll-down")
+CONTRACTS, RANGES = ("contracts", "staying put"), ("price ranges", "roll-down")
+SPREAD = ("spread 30-240", "roll-down")
 
 
-def said(results):
-    finding, details = verdict(Summary(results))
-    return finding, " ".join(details)
+def table_of(results, model="ar1"):
+    summary = Summary(results)
+    return verdict(summary, model, summary.horizons)
 
 
-def test_a_model_that_sees_the_future_is_named_with_its_horizons(results, add_models):
-    finding, details = said(add_models(results, seer=0.5, fool=-0.5))
-    assert finding.startswith("seer beats the random walk significantly at 1 and 3 months")
-    assert "allowing for 8 comparisons" in details and "seer beats roll-down" in details
-    assert "fool" not in finding + details
+def said(results, model="ar1"):
+    rows = table_of(results, model).rows
+    return {(row[0].text, row[1].text): [c.text + c.mark for c in row[2:]] for row in rows}
 
 
-def test_a_significantly_worse_model_does_not_count_as_a_win(results, add_models):
-    results.forecasts = results.forecasts.query("model == 'rw'")
-    results.spread_forecasts = results.spread_forecasts.iloc[:0]
-    finding, details = said(add_models(results, fool=-0.5))
-    assert finding == "fool does not beat the random walk significantly."
-    assert "% above that of rw" in details
+def test_each_kind_of_forecast_stands_against_its_benchmark(results):
+    rows = said(results)
+    assert list(rows) == [PRICES, ROLLED, CONTRACTS, SPREAD, RANGES, ("spread ranges", "roll-down")]
+    errors = results.metrics.query("metric == 'rmse' and series == 'all' and horizon == 3")
+    rmse = errors.set_index("model")["value"]
+    for row, benchmark in ((PRICES, "rw"), (ROLLED, "rolldown")):
+        shown = float(rows[row][1].partition("%")[0])
+        assert shown == pytest.approx(100 * (1 - rmse["ar1"] / rmse[benchmark]), abs=0.5)
+
+
+def test_a_loss_is_as_plain_as_a_win(results, add_models):
+    add_models(results, seer=0.5, fool=-0.5)
+    assert said(results, "seer")[PRICES] == ["+50% real", "+50% real"]
+    assert said(results, "fool")[PRICES] == ["-50% real", "-50% real"]
+    assert "seer ranks first of 3, in hindsight." in table_of(results, "seer").notes
 
 
 def test_only_the_adjusted_pvalue_decides(results):
     tests = results.tables["benchmark_tests"]
-    results.tables["benchmark_tests"] = tests.assign(rmse_ratio=0.9, pvalue=0.03, holm_pvalue=0.12)
-    finding, details = said(results)
-    assert finding == "ar1 does not beat the random walk significantly."
-    assert "10.0% below" in details and "p = 0.030 alone, 0.120 allowing for 4" in details
+    results.tables["benchmark_tests"] = tests.assign(rmse_ratio=0.95, pvalue=0.03, holm_pvalue=0.12)
+    assert said(results)[PRICES] == ["+5.0% luck?"] * 2
+    results.tables["benchmark_tests"] = tests.assign(rmse_ratio=1.05, pvalue=0.97, holm_pvalue=1)
+    assert said(results)[PRICES] == ["-5.0% luck?"] * 2  # 0.03 for each of four tests
 
 
-def test_a_winning_benchmark_is_not_hidden(results):
-    rolled = results.forecasts["model"] == "rolldown"
-    means = results.forecasts[["forecast", "actual"]].mean(axis=1)
-    results.forecasts.loc[rolled, "forecast"] = means
-    add_scores(results)
-    assert said(results)[0].endswith("; the rolldown benchmark does at 1 and 3 months.")
+def test_the_ranges_are_tested_on_their_pinball_loss(results):
+    losses = {}
+    for row in results.forecasts.query("horizon == 3").dropna().itertuples():
+        for name in QUANTILE_COLUMNS:
+            level, miss = int(name[1:]) / 100, row.actual - getattr(row, name)
+            own = losses.setdefault(row.model, {}).setdefault(row.origin, [])
+            own.append(max(level * miss, (level - 1) * miss))
+    origins = sorted(losses["ar1"].keys() & losses["rolldown"].keys())
+    ours, theirs = ([np.mean(losses[m][day]) for day in origins] for m in ("ar1", "rolldown"))
+    tests = results.tables["range_tests"].set_index(["series", "benchmark", "model", "horizon"])
+    test = tests.loc["all", "rolldown", "ar1", 3]
+    assert test["pinball_ratio"] == pytest.approx(sum(ours) / sum(theirs))
+    assert test["pvalue"] == pytest.approx(cosine_test(ours, theirs, 3).pvalue)
+    shown = float(said(results)[RANGES][1].partition("%")[0])
+    assert shown == pytest.approx(100 * (1 - test["pinball_ratio"]), abs=0.5)
 
 
 def test_short_samples_are_called_short(results):
@@ -48,16 +70,19 @@ def test_short_samples_are_called_short(results):
         origins = results.forecasts["origin"].drop_duplicates().iloc[:count]
         results.forecasts = results.forecasts[results.forecasts["origin"].isin(origins)]
         add_scores(results)
-        return said(results)
+        return " ".join(table_of(results).notes)
 
-    assert "At 3 months the backtest holds fewer than 10" in ending(20)[1]
-    assert "is possible (too few forecasts: 5" in ending(5)[0]
+    assert "At 3 months the backtest holds fewer than 10" in ending(20)
+    assert "Untested: too few forecasts: 5" in ending(5)
+    assert said(results)[PRICES][0].endswith("% untested")
 
 
-def test_without_a_benchmark_nothing_is_claimed(results):
+def test_without_a_benchmark_only_contracts_are_tested(results):
     results.manifest["benchmarks"] = []
     add_scores(results)
-    assert said(results) == ("No benchmark was run, so nothing was tested.", "")
+    assert list(said(results)) == [CONTRACTS]
+    del results.tables["contract_tests"]
+    assert table_of(results) == "No benchmark was run, so nothing was tested."
 
 
 def test_spreads_have_their_own_verdict(results, add_models):
@@ -67,9 +92,8 @@ def test_spreads_have_their_own_verdict(results, add_models):
         forecast=prices["forecast"].mask(prices["model"] == "seer", 0)
     )
     add_scores(results)
-    finding, details = said(results)
-    assert "seer" not in finding
-    assert "On spreads, seer beats the random walk significantly for 30 less 240" in details
+    rows = said(results, "seer")
+    assert rows[PRICES][1][0] == "-" and rows[SPREAD][1][0] == "+" and "real" in rows[SPREAD][1]
 
     rows = results.spread_forecasts.query("horizon == 3").eval("loss = (forecast - actual) ** 2")
     losses = rows.pivot(index="origin", columns="model", values="loss").dropna()
@@ -82,22 +106,21 @@ def test_spreads_have_their_own_verdict(results, add_models):
 
 def test_contracts_have_their_own_verdict(results):
     tests = results.tables["contract_tests"].query("model == 'ar1'")
-    results.tables["contract_tests"] = tests.assign(rmse_ratio=0.9, holm_pvalue=[0.2, 0.05])
-    assert "On contracts, ar1 beats staying put significantly at 3 months." in said(results)[1]
-    results.tables["contract_tests"] = tests.assign(rmse_ratio=1.1, holm_pvalue=0.05)
-    assert "On contracts, ar1 does not beat staying put significantly." in said(results)[1]
+    results.tables["contract_tests"] = tests.assign(rmse_ratio=0.8, holm_pvalue=[0.2, 0.05])
+    assert said(results)[CONTRACTS] == ["+20% luck?", "+20% real"]
 
 
-def test_the_verdict_on_contracts_is_about_the_model_that_was_asked_for():
+def test_the_verdict_is_about_the_model_that_was_asked_for():
     results = fcast.forecast("rolldown", "synthetic", horizon=1, data_options={"years": 8})
-    assert "On contracts, rolldown has the same errors as staying put." in said(results)[1]
+    assert Summary(results).featured == "rolldown"
+    assert said(results, "rolldown")[CONTRACTS] == ["same"]
 
 
 def test_a_gain_too_small_to_print_is_no_win(results):
     for name in ("benchmark_tests", "spread_tests", "contract_tests"):
         results.tables[name] = results.tables[name].assign(rmse_ratio=0.9999, holm_pvalue=0.001)
-    assert "significantly at" not in (text := " ".join(said(results)))
-    assert "significantly for" not in text
+    rows = said(results)
+    assert rows[PRICES] == rows[SPREAD] == rows[CONTRACTS] == ["+0.0% luck?"] * 2
 
 
 def test_a_copy_of_a_benchmark_is_called_one(results):
@@ -105,4 +128,4 @@ def test_a_copy_of_a_benchmark_is_called_one(results):
     copied = table.loc[table["model"] == "rolldown", "forecast"].to_numpy()
     table.loc[table["model"] == "ar1", "forecast"] = copied
     add_scores(results)
-    assert "ar1 has the same errors as roll-down." in said(results)[1]
+    assert said(results)[ROLLED] == ["same", "same"]

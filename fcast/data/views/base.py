@@ -22,7 +22,7 @@ class PanelOptions:
     start: str | None = None
     end: str | None = None
     allow_gaps: bool = False
-    spreads: Sequence[Sequence[int | str]] | None = None
+    spreads: Sequence[Sequence[int | str] | str] | None = None
     interpolation: str = "cubic"
     max_maturity: int | None = None
     maturities: Sequence[int] | None = None
