@@ -15,6 +15,7 @@ from fcast.data.cleaning import clean_quotes
 from fcast.data.sources import monthly_quotes_from_config, panel_from_config, quotes_from_config
 from fcast.data.strips.curve import cautions, curve_table
 from fcast.errors import DataError
+from fcast.model.catalog import locate
 from fcast.report import covariates
 from fcast.results import Results
 from fcast.run import scenarios
@@ -147,6 +148,58 @@ def predict(
     outlook = saved.outlook(panel, _plain(quantiles))[tables[by]]
     _warn([*panel.warnings, *saved.cautions(_plain(quantiles))])
     return outlook
+
+
+@host_untouched()
+def pretrain(
+    data: Data | Sequence[Data] | Mapping[str, Data] = (),
+    model: Model = "globalnet",
+    out: str | Path = "weights.pt",
+    *,
+    overwrite: bool = False,
+    data_options: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Train a network on many markets, once for each vintage, and write the weights to a file.
+
+    A vintage sees no quote after its end. A model with ``"weights": out`` forecasts each origin
+    with the latest vintage that ended before it.
+
+    Parameters
+    ----------
+    data
+        A folder, a file, a data set's name or a DataFrame; or a list of them, or a dictionary of
+        them by name. Each product is a market.
+    model
+        A network, as ``forecast`` takes it: ``"lstm"``, a config, or any ``nn.Module``.
+    out, overwrite
+        The file to write. Only a file of weights is ever replaced.
+    data_options
+        The ``data.*`` keys that say how to read the files.
+    **settings
+        Those of ``fcast pretrain``: ``vintages``, ``horizon``, ``samples``, ``trials``, ``seed``,
+        ``device``, ``storage``, ``workers`` and ``ray_address``. Any other is a key of the model.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each network, with its ``vintage``, its counts of ``markets`` and ``examples``,
+        and the settings that the search chose.
+
+    Examples
+    --------
+    >>> import fcast, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model = {"model": "lstm", "max_epochs": 1}
+    ...     made = fcast.pretrain("synthetic", model, f"{folder}/w.pt", vintages=2010, horizon=1)
+    >>> made["markets"].tolist()
+    [1]
+    """
+    run = locate("lightning_modules.training.pretraining.pretrain_to_file")
+    sources = data if isinstance(data, list | tuple | Mapping) else [data]
+    given = {key: _plain(value) for key, value in settings.items()}
+    replaces = validate.switch("overwrite", overwrite)
+    return run(sources, model, Path(out).expanduser(), replaces, data_options or {}, given)
 
 
 @host_untouched()

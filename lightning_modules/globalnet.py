@@ -1,60 +1,88 @@
 """One network, pretrained across markets, for the distribution of any contract or spread."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-import pandas as pd
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import silu
 
-from fcast import progress
-from fcast.model.windows import Windows
-from lightning_modules.pretrained.course import Course
-from lightning_modules.pretrained.examples import draw_examples
-from lightning_modules.pretrained.forecaster import Stage, VintageForecaster
-from lightning_modules.pretrained.learner import Learner
+from fcast.settings import validate
+from lightning_modules.features.prices_and_spreads.inputs import LEADS, NAMES
+from lightning_modules.heads.quantiles import Tails
+from lightning_modules.training.forecaster import NetworkForecaster, shipped_settings
 
-LEAST_YEARS_TO_FINE_TUNE = 3
-_BATCH_SIZE, _LEARNING_RATE, _MOST_EXAMPLES = 256, 1e-3, 2**14
+ARCHITECTURES = ("plain", "residual", "gated")
+INPUT_NOISE = 0.3  # days overlap so much that the network would otherwise learn them by heart
+# These outputs are damped, so that they are learnt more slowly than the width of the ranges.
+_MOVE_RATE, _TILT_RATE, _GAP_RATE = 0.4, 0.2, 0.3
 
 
-class GlobalNet(VintageForecaster, Learner):
-    """Each origin uses the latest vintage of ``weights`` that ended before it.
+class GlobalNetwork(nn.Module):
+    """A perceptron for ``features=prices_and_spreads`` and ``head=tails``.
 
-    With ``fine_tune_steps``, that vintage is trained further on this market's own past, afresh
-    every ``every_years``. docs/reference/globalnet.md is the model card.
+    Its expected move has no constant, so no drift of the training years is carried on: the network
+    only says how far to follow each lead and covariate. docs/reference/globalnet.md has the rest.
     """
 
-    def fine_tuned(self, stages: list[Stage], windows: Windows) -> list[Stage]:
-        if not self.fine_tune_steps:
-            return []
-        latest = np.searchsorted([first for first, _ in stages], windows.days, "right") - 1
-        rows = windows.ends - windows.starts + 1
-        is_long = rows >= min(
-            LEAST_YEARS_TO_FINE_TUNE * windows.panel.periods_a_year, windows.length or np.inf
-        )
-        able = np.flatnonzero(is_long & (latest >= 0))
-        kinds = np.column_stack([latest, windows.anchors(self.every_years)[1]])[able]
-        anchors, tuned = able[np.unique(kinds, axis=0, return_index=True)[1]], []
-        with progress.track("Fine-tuning globalnet", len(anchors)) as advance:
-            for anchor in anchors:
-                tuned.append(self._fine_tune(stages[latest[anchor]], windows, anchor))
-                advance(1)
-        return tuned
+    pretrained_weights = Path(__file__).with_name("weights") / "globalnet.pt"
+    rows_are_independent = True
 
-    def _fine_tune(self, stage: Stage, windows: Windows, position: int) -> Stage:
-        (first, last), vintage, steps = windows.span(position), stage[1], self.fine_tune_steps
-        history = self.history_of(windows.panel)
-        last_day = int(np.searchsorted(history.prices.dates, last, "right")) - 1
-        count = min(steps * _BATCH_SIZE, _MOST_EXAMPLES)
-        examples = draw_examples(
-            history, last_day, count, np.random.default_rng([windows.seed, last_day])
-        )
-        examples = examples.where(examples.began >= first.astype(int))
-        if not len(examples.outcome):
-            return last, vintage
-        course = Course(vintage.shape, steps, _BATCH_SIZE, _LEARNING_RATE, 0.0, windows.seed)
-        reached = self.learn(course, {"weights": vintage.weights}, steps, examples, windows.device)
-        losses = reached["losses"].numpy()
-        self.loss_curve = pd.DataFrame(
-            {"step": np.arange(len(losses)) + 1, "training_loss": losses, "validation_loss": np.nan}
-        )
-        return last, replace(vintage, weights=reached["weights"])
+    def __init__(
+        self,
+        feature_names: Sequence[str],
+        outputs: int,
+        architecture: str = "plain",
+        width: int = 64,
+        depth: int = 1,
+    ) -> None:
+        super().__init__()
+        if outputs != Tails.outputs or not set(LEADS) <= set(feature_names):
+            raise ValueError("it needs model.features=prices_and_spreads and model.head=tails")
+        self.architecture = validate.one_of("architecture", architecture, ARCHITECTURES)
+        validate.whole_number("width", width, 1, 4096)
+        validate.whole_number("depth", depth, 1, 32)
+        leads = [i for i, name in enumerate(feature_names) if name in LEADS or name not in NAMES]
+        self.leads = nn.Buffer(torch.tensor(leads), persistent=False)
+        sizes, copies = [len(feature_names), *[width] * depth], 2 if architecture == "gated" else 1
+        self.hidden = nn.ModuleList(nn.Linear(a, copies * b) for a, b in pairwise(sizes))
+        self.output = nn.Linear(width, outputs + len(leads))
+        nn.init.zeros_(self.output.weight)
+        nn.init.zeros_(self.output.bias)
+
+    def forward(self, windows: Tensor, generator: torch.Generator | None = None) -> Tensor:
+        """From batch × time × feature, of which it reads the last step, to batch × output."""
+        state = features = windows[:, -1]
+        if self.training:
+            state = state + torch.empty_like(state).normal_(0, INPUT_NOISE, generator=generator)
+        for position, layer in enumerate(self.hidden):
+            if self.architecture == "gated":
+                values, gates = layer(state).chunk(2, -1)
+                state = silu(values) * (1 + gates)
+            elif self.architecture == "residual" and position:
+                state = state + silu(layer(state))
+            else:
+                state = silu(layer(state))
+        sizes = [1, 1, len(Tails.levels) - 1, len(self.leads)]
+        log_width, tilt, log_gaps, follow = self.output(state).split(sizes, -1)
+        leads = torch.sinh(features[:, self.leads] / 2)  # partly undoes the features' squeeze
+        move = _MOVE_RATE * (follow * leads).sum(-1, keepdim=True)
+        return torch.cat([move, _TILT_RATE * tilt, log_width + _GAP_RATE * log_gaps], -1)
+
+
+class GlobalNet(NetworkForecaster):
+    """conf/model/globalnet.yaml as a model object. The arguments are its keys."""
+
+    def __init__(
+        self,
+        weights: str | Path | None = None,
+        recalibrate: bool = True,
+        fine_tune_steps: int = 0,
+        every_years: int | None = 1,
+        **settings: Any,
+    ) -> None:
+        settings |= {"weights": weights, "recalibrate": recalibrate}
+        settings |= {"fine_tune_steps": fine_tune_steps, "every_years": every_years}
+        super().__init__(GlobalNetwork, shipped_settings("globalnet", settings))

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import io
 import os
 import sys
 from collections.abc import Iterator
@@ -24,6 +25,9 @@ _SLEEPING_THREADS = {"OMP_WAIT_POLICY": "PASSIVE", "OPENBLAS_THREAD_TIMEOUT": "4
 
 def main() -> None:
     first, *rest = sys.argv[1:] or [""]
+    for stream in (sys.stdout, sys.stderr):  # a file's name may not fit the console's encoding
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")
     # Hydra hands its errors to us only with HYDRA_FULL_ERROR.
     variables = _SLEEPING_THREADS | os.environ | {"HYDRA_FULL_ERROR": "1"}
     with _environment(variables), _few_collections(), _short_errors():

@@ -87,6 +87,11 @@ class Curves:
         trend = repeats - beyond + _SLOPE_CARRIED_ON * np.minimum(beyond, 1)
         return self.at(dates, maturities - repeats * year) + slope * trend
 
+    def first_beyond(self, day: np.ndarray, maturity: np.ndarray) -> np.ndarray:
+        """The first quoted maturity past a given one, or the last. ``day`` counts ``dates``."""
+        knot = np.searchsorted(self._keys, day * _DAY_STRIDE + maturity, "right")
+        return self.maturities[np.minimum(knot, self.bounds[day + 1] - 1)]
+
     @cached_property
     def _keys(self) -> np.ndarray:
         day = np.repeat(np.arange(len(self.dates)), np.diff(self.bounds))

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from fcast.model.forecaster import Forecaster
 
 _SHARED_SEARCH = "${search}"
-_AROUND_A_MODULE = "lightning_modules.windowed.forecaster.ModuleForecaster"
+_AROUND_A_MODULE = "lightning_modules.training.forecaster.NetworkForecaster"
+# The same models as conf/model's, which older saved models name.
+_AS_OBJECTS = {"lightning_modules.globalnet.GlobalNet", "lightning_modules.curvenet.CurveNet"}
 
 
 def model_config(model: Any, search: Mapping[str, Any] | None = None) -> Config:
@@ -54,14 +56,23 @@ def _by_name(given: Config) -> Config:
     if config := _config_of(given.get("optimizer")):
         given["optimizer"] = config
     for key, value in given.items():
-        if isinstance(value, type):
-            home, name = value.__module__, value.__name__
-            if getattr(sys.modules.get(home), name, None) is value:
-                path = f"{home}.{name}"
-                given[key] = path if key == "_target_" else {"_target_": path, "_class_": True}
-        elif isinstance(value, Mapping):
+        if isinstance(value, Mapping):
             given[key] = _by_name(dict(value))
+        elif isinstance(value, type) or key in ("features", "head"):
+            named = importable(value)
+            is_target = key == "_target_" and isinstance(named, Mapping)
+            given[key] = named["_target_"] if is_target else named
     return given
+
+
+def importable(value: Any) -> Any:
+    """A class, a function or the dotted path of one as a config, so that ``trust`` covers it."""
+    if isinstance(value, str) and re.fullmatch(r"([^\W\d]\w*\.)+[^\W\d]\w*", value):
+        return {"_target_": value, "_class_": True}
+    home, name = getattr(value, "__module__", ""), getattr(value, "__name__", "")
+    if callable(value) and getattr(sys.modules.get(home), name, None) is value:
+        return {"_target_": f"{home}.{name}", "_class_": True}
+    return value
 
 
 def _config_of(value: Any) -> Config:
@@ -165,7 +176,7 @@ def targets_in(config: Any, key: str = "") -> Iterator[str]:
 
 
 def shipped_targets() -> set[str]:
-    return {group_config("model", name)["_target_"] for name in choices("model")}
+    return {group_config("model", name)["_target_"] for name in choices("model")} | _AS_OBJECTS
 
 
 def can_be_saved(config: Any) -> bool:

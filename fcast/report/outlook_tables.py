@@ -19,6 +19,8 @@ _MONTH = 22  # weekdays
 _NO_MEANS = {
     "lightning_modules.globalnet.GlobalNet": "a fitted centre",
     "lightning_modules.curvenet.CurveNet": "a fitted centre",
+    "lightning_modules.globalnet.GlobalNetwork": "a fitted centre",
+    "lightning_modules.curvenet.CurveNetwork": "a fitted centre",
     "baselines.auto.Auto": "a blend of its members",
 }
 

@@ -37,9 +37,6 @@ from fcast.version import __version__
 _PREDICTORS = {
     "lightning_modules.ftdnn.FTDNN": "lightning_modules.factor_networks.predictor.FTDNNPredictor",
     "lightning_modules.mlp.MLP": "lightning_modules.factor_networks.predictor.MLPPredictor",
-    "lightning_modules.globalnet.GlobalNet": (
-        "lightning_modules.pretrained.forecaster.VintageForecaster"
-    ),
 }
 
 

@@ -26,6 +26,10 @@ class Networks(Protocol):
     def levels(self) -> tuple[float, ...]:
         """Those of the head's quantiles; empty if it gives none."""
 
+    @property
+    def first_day(self) -> np.datetime64:
+        """The first origin that any of them serves."""
+
     def forecast(
         self, days: np.ndarray, batch: Mapping[str, np.ndarray], horizon: int | None = None
     ) -> dict[str, np.ndarray]:
@@ -71,6 +75,10 @@ class FeatureSet:
     def names(self) -> list[str]:
         """Of the last axis of ``inputs``. They end with ``panel.covariate_inputs``."""
         raise NotImplementedError
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return [each.name for each in self.panel.covariates]
 
     @property
     def targets(self) -> int:

@@ -69,6 +69,14 @@ class Examples:
         day = days[is_small_enough.argmax() if is_small_enough.any() else -1]
         return self.where(self.outcomes < day), self.where(self.origins >= day)
 
+    def without_drift(self) -> Self:
+        """Each market's mean target is taken out: it is what these years happened to bring."""
+        targets = self.arrays["targets"].copy()
+        for market in np.unique(self.markets):
+            own = self.markets == market
+            targets[own] -= targets[own].mean(0)
+        return replace(self, arrays={**self.arrays, "targets": targets})
+
     @property
     def years(self) -> float:
         """The length of history behind the examples, summed over markets."""

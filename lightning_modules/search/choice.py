@@ -27,17 +27,19 @@ def choose(
     criterion: str,
     search: SearchSettings,
     seed: int,
+    at_once: int = 1,
 ) -> tuple[list[Parameters], pd.DataFrame]:
     """Each subject's best parameters, and the table of all trials.
 
-    ``score`` takes pairs of a subject's position and parameters, and is minimised.
+    ``score`` takes pairs of a subject's position and parameters, and is minimised. It gets at
+    least ``at_once`` trials of a study at a time, where there are so many.
     """
     if all(len(values) == 1 for values in space.values()):
         return [{key: values[0] for key, values in space.items()}] * len(subjects), pd.DataFrame()
     from lightning_modules.search.studies import best, run_studies, study_name  # Optuna is slow
 
     names = [study_name(each.label, each.settings, *each.data) for each in subjects]
-    results = run_studies(names, space, score, search.trials, seed, search.storage)
+    results = run_studies(names, space, score, search.trials, seed, search.storage, at_once)
     winners = [best(trials) for trials in results]
     rows = [
         {**subject.columns, "trial": trial.number, **trial.parameters}

@@ -46,7 +46,13 @@ def best(trials: Sequence[Trial]) -> Trial:
 
 
 def run_studies(
-    names: Sequence[str], space: Space, score: Score, trials: int, seed: int, storage: str | None
+    names: Sequence[str],
+    space: Space,
+    score: Score,
+    trials: int,
+    seed: int,
+    storage: str | None,
+    at_once: int = 1,
 ) -> list[list[Trial]]:
     """Minimise ``score``, which takes pairs of a study's position and parameters.
 
@@ -56,7 +62,7 @@ def run_studies(
     positions = [names.index(name) for name in distinct]
     with opened_storage(storage) as store:
         searches = [_Search(name, space, trials, seed, store) for name in distinct]
-        size = trials if storage is None and searches[0].grid else _ROUND
+        size = trials if storage is None and searches[0].grid else max(_ROUND, at_once)
         while claims := [(i, *c) for i, s in enumerate(searches) for c in s.claim(size)]:
             scores = score([(positions[i], parameters) for i, _, parameters in claims])
             for (i, number, _), value in zip(claims, scores, strict=True):
@@ -116,6 +122,9 @@ class _Search:
                 break
             seed = (self.seed + count) % 2**32
             self.study.sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=_ROUND)
+            if not count and not any(isinstance(v, range) for v in self.space.values()):
+                # A config lists its best guess first.
+                self.study.sampler = _NextPoint({key: v[0] for key, v in self.space.items()})
             claims.append(self._ask())
         return claims
 

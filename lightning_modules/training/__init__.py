@@ -1,1 +1,1 @@
-"""What all networks share: the Lightning ``Trainer``, optimizers, the loop and the search."""
+"""The DataModule, the LightningModule, the Trainer and vintages, which all networks share."""

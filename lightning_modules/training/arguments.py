@@ -77,7 +77,7 @@ def _check_key(key: str, takes: tuple[str, ...]) -> None:
     if key in GRADIENT_KEYS and key not in takes:
         raise UnmetNeedError(
             f"cannot take trainer.{key}: its optimizer works out its own steps, in its own "
-            "precision. lstm, tcn and curvenet take it, with any optimizer but lm."
+            "precision. The other networks take it, with any optimizer but lm."
         )
     if key in EPOCH_KEYS + VALIDATION_KEYS and key not in takes:
         raise UnmetNeedError(

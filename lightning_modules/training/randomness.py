@@ -1,13 +1,39 @@
 """Random numbers for a user's layers, from a generator that nothing else shares."""
 
+import random
 import threading
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
-_borrowing = threading.Lock()
+borrowing = threading.RLock()  # held while a global generator has a state that is not the host's
+
+
+def seeded_if_drawing(build: Callable[[], Any], seed: int) -> Any:
+    """If ``build`` draws from NumPy's or Python's global generator, it is called again, seeded.
+
+    Both are left as they were. They are not seeded from the start, since other threads share them.
+    """
+
+    def states() -> tuple[Any, Any]:
+        return random.getstate(), np.random.get_state()
+
+    with borrowing:
+        python, numpy = states()
+        built = build()
+        if (now := states())[0] == python and all(map(np.array_equal, now[1], numpy)):
+            return built
+        random.seed(seed)
+        np.random.seed(seed % 2**32)
+        try:
+            return build()
+        finally:
+            random.setstate(python)
+            np.random.set_state(numpy)
 
 
 class OwnRandomness(TorchDispatchMode):
@@ -39,7 +65,7 @@ class OwnRandomness(TorchDispatchMode):
         if twin := _with_generator(func):
             return twin(*args, **kwargs | {"generator": self.generators[device]})
         own, shared = self.generators[device], _shared_generator(device)
-        with _borrowing:
+        with borrowing:
             found = shared.get_state()
             shared.set_state(own.get_state())
             try:

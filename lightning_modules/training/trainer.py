@@ -15,6 +15,7 @@ from fcast.errors import ConfigError
 from fcast.settings.host import silenced
 from lightning_modules.training.arguments import asked_arguments
 from lightning_modules.training.precision import kernels_for
+from lightning_modules.training.randomness import borrowing
 
 _ASKED_FOR = ("pytorch_lightning.callbacks", "pytorch_lightning.profilers")
 
@@ -33,6 +34,7 @@ def train_quietly(
     accelerator, _, index = device.partition(":")
     asked = asked_arguments(module)
     usual: dict[str, Any] = {"max_epochs": 1, "barebones": not asked}
+    guard = _NoBorrowing()
     with (
         silenced("pytorch_lightning", "lightning_fabric", "lightning_utilities", but=_ASKED_FOR),
         _flags_kept(asked),
@@ -40,11 +42,11 @@ def train_quietly(
         torch.inference_mode(False),
     ):
         try:
-            trainer = _Trainer(
+            trainer = pl.Trainer(
                 accelerator=accelerator,
                 devices=[int(index)] if index else 1,
                 plugins=[LightningEnvironment()],  # one process, even inside a SLURM or MPI job
-                **usual | own | asked,
+                **usual | own | asked | {"callbacks": [guard, *asked.get("callbacks", ())]},
             )
         except (MisconfigurationException, TypeError, ValueError, KeyError) as error:
             raise ConfigError(f"Lightning refuses the trainer's settings: {error}") from None
@@ -57,20 +59,36 @@ def train_quietly(
             raise SystemExit(128 + signal.SIGTERM) from None  # and a kill into a success
         except MisconfigurationException as error:
             raise ConfigError(f"Lightning refuses the trainer's settings: {error}") from None
+        except RuntimeError as error:
+            if not str(error).startswith("Early stopping conditioned on metric"):
+                raise
+            raise ConfigError(
+                f"trainer.callbacks has a monitor that is not logged. {error}"
+            ) from None
         finally:
+            guard.release()
             module.trainer = None
 
 
-class _Trainer(pl.Trainer):
-    def _run_stage(self) -> Any:
-        """Around its sanity check, even of no steps, Lightning rewinds the global random states.
+class _NoBorrowing(pl.Callback):
+    """Before training, Lightning reads the global random states and then writes them back.
 
-        That would make the host's other threads draw the same numbers twice.
-        """
-        if self.num_sanity_val_steps or self._detect_anomaly or not self.training:
-            return super()._run_stage()
-        self.lightning_module.zero_grad()
-        return self.fit_loop.run()
+    No other thread may have borrowed one in between. Once training starts, the callback leaves.
+    """
+
+    is_holding = False
+
+    def on_fit_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        self.is_holding = borrowing.acquire()
+
+    def on_train_start(self, trainer: Any, pl_module: pl.LightningModule) -> None:
+        self.release()
+        trainer.callbacks = [each for each in trainer.callbacks if each is not self]
+
+    def release(self) -> None:
+        if self.is_holding:
+            self.is_holding = False
+            borrowing.release()
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 import json
 
 from fcast.data.synthetic import synthetic_quotes
-from lightning_modules.pretrained.vintages import load_vintages
+from lightning_modules.training.vintages import load_vintages
 
 QUICK = "trials=1", "steps=4", "batch_size=32", "width=4", "examples_a_day=1"
 

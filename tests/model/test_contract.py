@@ -22,7 +22,7 @@ CUT = np.datetime64("2012-06-30")
 SCHEDULE = Schedule(start="2011-07", warmup=18)
 HORIZONS = (1, 3)
 QUICK = {
-    "curvenet": {"model": "curvenet", "steps": 12},
+    "curvenet": {"model": "curvenet", "steps": 6, "hidden": 4, "weight_decay": [15.0, 100.0]},
     "auto": {"model": "auto", "members": ["rolldown", "rw", "globalnet", "schwartz_smith"]},
     "tvp_spread": {"model": "tvp_spread", "draws": 20, "burn_in": 10},
     **{

@@ -8,10 +8,13 @@ from fcast.backtest.schedule import Schedule
 from fcast.backtest.walk_forward import walk_forward
 from fcast.model.catalog import build_model, model_config
 from fcast.settings.devices import resolve_device
-from lightning_modules.curve import network
+from lightning_modules.curvenet import CurveNetwork
 from lightning_modules.factor_networks.perceptrons import Examples, Perceptrons
+from lightning_modules.features.curve import PATTERNS
+from lightning_modules.heads.quantiles import MeanAndQuantiles
 from lightning_modules.optim.damped_system import DampedSystem
 from lightning_modules.optim.levenberg_marquardt import LevenbergMarquardt
+from lightning_modules.training.network import Network
 
 needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no CUDA device")
 
@@ -53,13 +56,12 @@ def test_a_step_takes_as_many_operations_for_500_networks_as_for_two():
 def test_the_training_arithmetic_stays_on_the_device_of_its_inputs(length):
     problems, weights = copies_of_one_network(3, length)
     problems, weights = problems.to("meta"), weights.to("meta")
-    curve_weights = torch.from_numpy(network.starting_weights(np.random.default_rng(0), 4, 4))
-    curve_weights = curve_weights[None].to("meta")
+    curvenet = Network(CurveNetwork(["carry", *PATTERNS], 7), MeanAndQuantiles()).to("meta")
     with Operations() as seen:
         system = DampedSystem.at(weights, *problems.linearise(weights), weights[:, 0])
         problems.validation_loss(system.next_weights(weights[:, 0]))
-        inputs = weights.new_empty(1, 5, 3, 18)
-        network.training_losses(curve_weights, inputs, inputs[..., 0], weights[0, :1], 4)
+        inputs = weights.new_empty(5, 3, 1, 4).float()
+        curvenet.loss({"inputs": inputs, "targets": inputs[..., 0, 0]})
     assert seen.devices == {"meta"}
 
 

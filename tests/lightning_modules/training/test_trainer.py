@@ -50,7 +50,7 @@ def test_a_numbered_gpu_is_checked_and_reaches_the_trainer(monkeypatch):
         asked.update(arguments)
         return SimpleNamespace(fit=lambda *_: None, precision="32-true")
 
-    monkeypatch.setattr("lightning_modules.training.trainer._Trainer", trainer)
+    monkeypatch.setattr("pytorch_lightning.Trainer", trainer)
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
     train_quietly(Module(None), range(3), resolve_device("cuda:1"))

@@ -1,0 +1,123 @@
+"""Moving averages of what prices and spreads did, free of units, and known on each day."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fcast.data.ewma import ewma
+from lightning_modules.features.prices_and_spreads.prices import Prices
+
+# For each average: the weekdays that a move spans, and the half-life in years.
+SIZES = {
+    "fortnight's size": (1, 1 / 26),
+    "two months' size": (1, 1 / 6),
+    "year's size": (1, 1.0),
+    "five years' size": (1, 5.0),
+    "year's monthly size": (19, 1.0),
+    "five years' monthly size": (19, 5.0),
+    "five years' quarterly size": (62, 5.0),
+    "five years' half-yearly size": (125, 5.0),
+}
+DRIFTS = {
+    "week's drift": (1, 1 / 104),
+    "month's drift": (1, 1 / 12),
+    "half year's drift": (1, 1 / 2),
+    "five years' drift": (62, 5.0),
+}
+_LEAST_LEVEL = 10  # in daily moves, for prices that come near zero
+_NEAR_NODES = 6
+
+
+class Table(NamedTuple):
+    """``values`` is day × track × statistic."""
+
+    names: list[str]
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, statistics: dict[str, np.ndarray]) -> "Table":
+        return cls(list(statistics), np.stack(list(statistics.values()), -1))
+
+
+class History:
+    """Each table is in units of ``level``, for a move of one weekday.
+
+    A track is one node, or the spread between two over the number of nodes that part them. Any
+    other price or spread is interpolated between tracks.
+    """
+
+    def __init__(self, prices: Prices) -> None:
+        self.prices = prices
+        count = len(prices.nodes)
+        self._near, self._far = np.triu_indices(count, 1)
+        self._pair = np.zeros((count, count), int)
+        self._pair[self._near, self._far] = count + np.arange(len(self._near))
+        self._pair += self._pair.T
+        neighbours = np.minimum(np.arange(count), count - 2)
+        np.fill_diagonal(self._pair, self._pair[neighbours, neighbours + 1] if count > 1 else 0)
+
+        days = np.arange(len(prices.dates))[:, None]
+        quoted, daily = prices.at(days, prices.nodes), self._moves(1)
+        self.level = np.ones(len(days))
+        if prices.has_level:
+            usual = self._average(np.abs(daily[:, :1]), 2.0)[:, 0]
+            typical = np.abs(quoted[:, :_NEAR_NODES]).mean(1)
+            self.level = np.fmax(typical, _LEAST_LEVEL * usual).clip(1e-12)
+        lags = {lag for lag, _ in SIZES.values()} - {1}
+        moves = {1: daily} | {lag: self._moves(lag) for lag in lags}
+        moves = {lag: self._tracks(move / self.level[:, None]) for lag, move in moves.items()}
+
+        squares = self._average(moves[1] ** 2, 1.0)
+        skew = self._average(moves[1] * np.abs(moves[1]), 1.0) / np.sqrt(squares + 1e-300)
+        sizes = {name: self._average(abs(moves[lag]), life) for name, (lag, life) in SIZES.items()}
+        drifts = {name: self._average(moves[lag], life) for name, (lag, life) in DRIFTS.items()}
+        self.sizes = Table.of(sizes | {"root mean square": np.sqrt(squares)})
+        self.drifts = Table.of(drifts | {"skew": skew})
+        self.travelled = Table.of({"total": np.nancumsum(np.abs(moves[1]), 0)})
+        self.usual_prices = Table.of({"usual": self._average(quoted, 3.0)})
+        shapes = self._tracks(quoted / self.level[:, None])
+        self.usual_shapes = Table.of({"usual": self._average(shapes, 3.0)})
+        gaps = np.diff(prices.clock, prepend=np.nan).clip(1)
+        self.spacing = self._average(gaps[:, None], 1.0)[:, 0]
+
+    def of_price(self, table: Table, day: np.ndarray, place: np.ndarray) -> dict[str, np.ndarray]:
+        values = sum(share * table.values[day, node] for node, share in self._around(place))
+        return dict(zip(table.names, np.transpose(values), strict=True))
+
+    def of_spread(
+        self, table: Table, day: np.ndarray, near: np.ndarray, far: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        apart = self.prices.position(far) - self.prices.position(near)
+        values = apart[:, None] * sum(
+            one_share * other_share * table.values[day, self._pair[one, other]]
+            for one, one_share in self._around(near)
+            for other, other_share in self._around(far)
+        )
+        return dict(zip(table.names, values.T, strict=True))
+
+    def _around(self, place: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        last = len(self.prices.nodes) - 1
+        position = self.prices.position(place).clip(0, last)
+        left = position.astype(int)
+        share = (position - left)[:, None]
+        return [(left, 1 - share), (np.minimum(left + 1, last), share)]
+
+    def _moves(self, lag: int) -> np.ndarray:
+        """Day × node. Daily moves are contracts' gains; longer ones are the anchor's errors."""
+        prices = self.prices
+        day = np.arange(len(prices.dates))[:, None]
+        earlier = day - 1 if lag == 1 else prices.day_at(prices.clock[day] - lag)
+        before = np.maximum(earlier, 0)
+        gap = np.maximum(prices.clock[day] - prices.clock[before], 1)
+        if lag == 1:
+            moves = prices.gains(before, day, prices.nodes)
+        else:
+            moves = prices.at(day, prices.nodes) - prices.anchor(before, gap, prices.nodes)
+        return np.where(earlier < 0, np.nan, moves / np.sqrt(gap))
+
+    def _tracks(self, by_node: np.ndarray) -> np.ndarray:
+        spreads = (by_node[:, self._near] - by_node[:, self._far]) / (self._far - self._near)
+        return np.hstack([by_node, spreads])
+
+    def _average(self, values: np.ndarray, years: float) -> np.ndarray:
+        return ewma(values, self.prices.dates, 365 * years)

@@ -1,1 +1,0 @@
-"""What ``globalnet`` is made of: its inputs, its network, its vintages and their training."""

@@ -1,0 +1,156 @@
+"""The DataModule, which serves batches that have seen nothing of the future."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pytorch_lightning as pl
+import torch
+from torch import Tensor
+from torch.utils.data import DataLoader, Dataset
+
+from fcast.data.sources import panel_from_config
+from fcast.errors import DataError
+from fcast.model.catalog import importable
+from fcast.settings import validate
+from lightning_modules.features.catalog import feature_set
+from lightning_modules.features.examples import Examples
+from lightning_modules.training.markets import checked_markets, market_config
+from lightning_modules.training.network import as_tensors
+from lightning_modules.training.pooling import MOST_DRAWN, MarketPool
+
+_VALIDATED_AT_ONCE = 1024
+
+
+class ExamplesDataModule(pl.LightningDataModule):
+    """An epoch is ``steps_per_epoch`` batches, so that it costs the same on any length of history.
+
+    Without that, it is one pass over the training examples.
+    """
+
+    def __init__(
+        self,
+        training: Examples,
+        validation: Examples | None,
+        batch_size: int,
+        steps_per_epoch: int | None = None,
+        seed: int = 0,
+        dtype: torch.dtype = torch.float32,
+    ) -> None:
+        super().__init__()
+        self.training, self.validation, self.dtype = training, validation, dtype
+        steps = steps_per_epoch or -(-len(training) // batch_size)
+        self._epoch = _Epoch(shuffled(len(training), batch_size, seed), steps)
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        return self._loader(self.training, self._epoch)
+
+    def val_dataloader(self) -> Any:
+        if self.validation is None:
+            return []
+        starts = range(0, len(self.validation), _VALIDATED_AT_ONCE)
+        return self._loader(self.validation, [slice(s, s + _VALIDATED_AT_ONCE) for s in starts])
+
+    def _loader(self, examples: Examples, rows: Any) -> DataLoader[Any]:
+        """Without a generator of its own, a loader draws from the global one."""
+        batches = _Batches(examples, self.dtype)
+        return DataLoader(batches, None, sampler=rows, collate_fn=dict, generator=torch.Generator())
+
+
+class MarketDataModule(ExamplesDataModule):
+    """fcast's training and validation batches, for your own ``Trainer``.
+
+    A batch is a dictionary with ``inputs`` (batch × time × feature) and ``targets`` (batch ×
+    target). Every training outcome precedes the first origin of validation, in all markets.
+
+    Parameters
+    ----------
+    data
+        A data set's name, a path or a DataFrame. Other markets are cut at its last date.
+    horizon
+        Periods ahead, for a feature set with a network for each horizon.
+    markets, features, lookback, validation_share, remove_drift, batch_size, steps_per_epoch
+        The ``model.*`` keys of those names. By default an epoch is one pass over the examples.
+    seed
+        Of the order of the batches, and of examples that are drawn.
+    data_options
+        The ``data.*`` keys, such as ``{"end": "2019-12-31"}``.
+
+    Attributes
+    ----------
+    feature_names : list of str
+    targets : int
+        How many targets a module forecasts from one window.
+    training, validation
+        The examples, with their ``origins`` and the dates of their ``outcomes``.
+
+    Examples
+    --------
+    >>> data = MarketDataModule("synthetic", horizon=1, data_options={"years": 4})
+    >>> next(iter(data.train_dataloader()))["inputs"].shape
+    torch.Size([128, 12, 10])
+    """
+
+    def __init__(
+        self,
+        data: Any = "wti",
+        horizon: int = 3,
+        *,
+        markets: Sequence[Any] = (),
+        features: Any = "components",
+        lookback: int = 12,
+        validation_share: float = 0.3,
+        remove_drift: bool = True,
+        batch_size: int = 128,
+        steps_per_epoch: int | None = None,
+        seed: int = 0,
+        data_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        for key, value in {
+            "horizon": horizon,
+            "lookback": lookback,
+            "batch_size": batch_size,
+        }.items():
+            validate.whole_number(key, value)
+        validate.number("validation_share", validation_share, 0.05, 0.5)
+        kind = feature_set(importable(features))
+        own = kind(panel_from_config(market_config(data, data_options or {})), lookback)
+        pool, days = MarketPool.around(own, checked_markets(markets)), own.quoted_days
+        examples = pool.examples(np.datetime64("1800-01-01"), days[-1], horizon, seed, MOST_DRAWN)
+        if examples is None or not len((parts := examples.split(validation_share))[0]):
+            raise DataError(f"{own.panel.source} is too short for this horizon and lookback.")
+        training = parts[0].without_drift() if remove_drift else parts[0]
+        super().__init__(training, parts[1], batch_size, steps_per_epoch, seed)
+        self.feature_names, self.targets = own.names, own.targets
+
+
+def shuffled(count: int, size: int, seed: int) -> Iterator[np.ndarray]:
+    """Batches of one size, in which each example comes once before any comes again."""
+    generator, waiting, size = np.random.default_rng(seed), np.empty(0, int), min(size, count)
+    while True:
+        if len(waiting) < size:
+            waiting = np.r_[waiting, generator.permutation(count)]
+        batch, waiting = waiting[:size], waiting[size:]
+        yield batch
+
+
+class _Batches(Dataset[dict[str, Tensor]]):
+    """Gives a whole batch for its rows, which is far quicker than stacking examples."""
+
+    def __init__(self, examples: Examples, dtype: torch.dtype) -> None:
+        self.examples, self.dtype = examples, dtype
+
+    def __getitem__(self, rows: Any) -> dict[str, Tensor]:
+        return as_tensors(self.examples.batch(rows), self.dtype)
+
+
+class _Epoch:
+    def __init__(self, order: Iterator[Any], steps: int) -> None:
+        self.order, self.steps = order, steps
+
+    def __len__(self) -> int:
+        return self.steps
+
+    def __iter__(self) -> Iterator[Any]:
+        return islice(self.order, self.steps)

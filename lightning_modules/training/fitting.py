@@ -1,0 +1,187 @@
+"""Training one network on one set of examples, and measuring how far to shrink it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import torch
+
+from fcast.errors import UnmetNeedError
+from fcast.model.shrinkage import shrinkage
+from fcast.settings.training import current_session
+from lightning_modules.features.base import Shapes
+from lightning_modules.features.examples import Examples
+from lightning_modules.heads.point import Point
+from lightning_modules.search.settings import Parameters
+from lightning_modules.training.arguments import VALIDATION_KEYS
+from lightning_modules.training.config import TrainingConfig
+from lightning_modules.training.data_module import ExamplesDataModule
+from lightning_modules.training.lightning_module import ForecastModule
+from lightning_modules.training.network import Network, as_tensors, on_cpu
+from lightning_modules.training.network_config import NetworkConfig
+from lightning_modules.training.trainer import train_quietly
+from lightning_modules.training.vintages import TrainedNetwork
+
+# Neighbouring days tell much the same, so only so many examples are looked at.
+_MOST_WATCHED = 512  # of each market, after each epoch
+_MOST_MEASURED = 2**14  # once, for the score and the shrinkage
+_AT_ONCE = 1024
+FINE_TUNING_BATCH, _FINE_TUNING_WARM_UP = 256, 0.1
+
+
+@dataclass(frozen=True)
+class Fit:
+    """``score`` is the loss on validation, or NaN without one."""
+
+    network: TrainedNetwork
+    score: float
+    losses: pd.DataFrame
+
+    @property
+    def is_finite(self) -> bool:
+        network = self.network
+        parts = network.weights, network.centre, network.shrinkage
+        return all(np.isfinite(part).all() for part in parts)
+
+
+@dataclass(frozen=True)
+class TrainingJob:
+    """One training, as plain data that can be sent to a worker. ``start`` is to be fine-tuned."""
+
+    config: NetworkConfig
+    shapes: Shapes
+    settings: Parameters
+    horizon: int | None
+    seed: int
+    device: str
+    is_trial: bool = False
+    start: TrainedNetwork | None = None
+
+    def run(self, examples: Examples) -> Fit:
+        config, network = self._training_config(), self._network(self.start)
+        shrinks = config.shrink and network.head.can_shrink
+        removes_drift = config.remove_drift and network.head.can_shrink
+        training, validation = examples, None
+        if self.is_trial or shrinks or config.steps is None:
+            training, validation = examples.split(config.validation_share)
+        if not len(training):
+            raise UnmetNeedError(
+                f"has too few examples up to {examples.outcomes.max()} to train and to validate."
+            )
+        training = training.without_drift() if removes_drift else training
+        losses = _train(network, config, training, validation, self.device)
+        seed = self.seed if self.start is None else self.start.seed
+        trained = TrainedNetwork(network.flat_state(), self.settings, self.horizon, seed)
+        network = self._network(trained).eval()  # as it will be loaded, in its own precision
+        if removes_drift:
+            centre = _points(network, training.thinned(_MOST_WATCHED), self.shapes.targets).mean(0)
+            trained = replace(trained, centre=centre)
+        if validation is None:
+            return Fit(trained, np.nan, losses)
+        validation = validation.thinned(_MOST_MEASURED)
+        if not (shrinks or isinstance(network.head, Point)):
+            return Fit(trained, _loss(network, validation), losses)
+        departures = _points(network, validation, self.shapes.targets) - trained.centre
+        if shrinks:
+            trained = replace(trained, shrinkage=self._shrinkage(departures, validation))
+        if not isinstance(network.head, Point):
+            return Fit(trained, _loss(network, validation), losses)
+        # Trials may differ in their point loss, so they are compared by one.
+        errors = validation.arrays["targets"].reshape(departures.shape) - departures
+        return Fit(trained, float(np.mean(errors**2)), losses)
+
+    def _network(self, trained: TrainedNetwork | None) -> Network:
+        seed = self.seed if trained is None or trained.seed is None else trained.seed
+        network = self.config.build(self.settings, self.shapes, self.horizon, seed)
+        if trained is not None:
+            network.load_flat_state(trained.weights)
+        return network
+
+    def _training_config(self) -> TrainingConfig:
+        config = self.config.training(self.settings)
+        if self.start is None:
+            return config
+        # An optimizer's decay would pull toward zero, and away from what was pretrained.
+        is_penalty = hasattr(self.config.factory.module, "weight_penalty")
+        return replace(
+            config,
+            steps=self.config.fine_tune_steps,
+            learning_rate=self.config.fine_tune_learning_rate,
+            weight_decay=config.weight_decay and config.weight_decay * is_penalty,
+            batch_size=FINE_TUNING_BATCH,
+            warm_up=_FINE_TUNING_WARM_UP,
+        )
+
+    def _shrinkage(self, departures: np.ndarray, validation: Examples) -> np.ndarray:
+        """A fine-tuned network keeps the share that its vintage earned, unless it earns more."""
+        if not np.isfinite(departures).all():
+            return departures[0] * np.nan
+        outcomes = validation.arrays["targets"].reshape(departures.shape)
+        origins = validation.origins
+        overlap = max(int(np.median(np.busday_count(origins, validation.outcomes))), 1)
+        times = np.repeat(np.busday_count(origins.min(), origins), len(outcomes) // len(origins))
+        share = shrinkage(departures.T, outcomes.T, overlap, times)
+        return share if self.start is None else np.maximum(share, self.start.shrinkage)
+
+
+def _train(
+    network: Network,
+    config: TrainingConfig,
+    training: Examples,
+    validation: Examples | None,
+    device: str,
+) -> pd.DataFrame:
+    """Leaves the weights to keep in the network, and gives its losses."""
+    decay, penalty = config.weight_decay, 0.0
+    if hasattr(network.module, "weight_penalty"):
+        # The prior counts for less as history grows. Daily origins overlap, so they do not count.
+        decay, penalty = None, (decay or 0) / training.years
+    module = ForecastModule(
+        network,
+        optimizer=config.optimizer,
+        learning_rate=config.learning_rate,
+        weight_decay=decay,
+        steps=config.steps,
+        warm_up=config.warm_up,
+        patience=None if config.steps else config.patience,
+        penalty=penalty,
+    )
+    if "precision" in current_session().training.trainer:
+        module.float()  # from which Lightning converts
+    if validation is not None:
+        module.trainer_takes += VALIDATION_KEYS
+        markets = min(len(np.unique(validation.markets)), 4)
+        validation = validation.thinned(_MOST_WATCHED * markets)
+    epoch = min(config.epoch, config.steps or config.epoch)
+    data = ExamplesDataModule(
+        training, validation, config.batch, epoch, network.seed, network.dtype
+    )
+    with on_cpu():  # a loader fails under another default device
+        train_quietly(
+            module,
+            data,
+            device,
+            max_epochs=-1 if config.steps else config.max_epochs,
+            max_steps=config.steps or -1,
+            gradient_clip_val=config.gradient_clip_val,
+        )
+    return module.record.table()
+
+
+def _points(network: Network, examples: Examples, targets: int) -> np.ndarray:
+    """A row for each window, and a column for each target that the module gives from one."""
+    parts = [network.predict(examples.batch(rows))["point"] for rows in _chunks(examples)]
+    return np.concatenate(parts).reshape(-1, targets)
+
+
+def _loss(network: Network, examples: Examples) -> float:
+    total = 0.0
+    with torch.no_grad(), on_cpu():
+        for rows in _chunks(examples):
+            batch = as_tensors(examples.batch(rows), network.dtype)
+            total += network.loss(batch).item() * len(batch["targets"])
+    return total / len(examples)
+
+
+def _chunks(examples: Examples) -> list[slice]:
+    return [slice(start, start + _AT_ONCE) for start in range(0, len(examples), _AT_ONCE)]

@@ -1,0 +1,161 @@
+"""The LightningModule that trains any network, records its losses and stops it early."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytorch_lightning as pl
+import torch
+from torch import Tensor, nn
+
+from fcast.model.catalog import importable
+from lightning_modules.heads.base import Batch, Forecast
+from lightning_modules.heads.catalog import build_head
+from lightning_modules.training.arguments import EPOCH_KEYS, GRADIENT_KEYS
+from lightning_modules.training.network import Network
+from lightning_modules.training.optimizers import OptimizerConfig, cosine_schedule
+
+
+class ForecastModule(pl.LightningModule):
+    """A module with a head and an optimizer. It logs ``train_loss`` and ``val_loss``.
+
+    Called on a batch, it gives a dictionary with the ``point`` forecasts and any ``quantiles``.
+
+    Parameters
+    ----------
+    module
+        From batch × time × feature to batch × (targets × the head's outputs).
+    head, optimizer, learning_rate, weight_decay, warm_up
+        The ``model.*`` keys of those names.
+    steps
+        With it, the learning rate falls to zero along a cosine over so many steps.
+    patience
+        With it, training stops after so many validations without a better loss, and the best
+        weights are put back.
+    penalty
+        Multiplies the module's ``weight_penalty()``, which is added to the training loss.
+
+    Examples
+    --------
+    >>> from lightning_modules.lstm import LSTM
+    >>> from lightning_modules.training.data_module import MarketDataModule
+    >>> data = MarketDataModule("synthetic", horizon=1, data_options={"years": 4})
+    >>> model = ForecastModule(LSTM(len(data.feature_names), data.targets))
+    >>> model(next(iter(data.train_dataloader())))["point"].shape
+    torch.Size([128, 3])
+    """
+
+    def __init__(
+        self,
+        module: nn.Module,
+        head: Any = "point",
+        optimizer: Any = "adamw",
+        learning_rate: float | None = 0.01,
+        weight_decay: float | None = None,
+        *,
+        steps: int | None = None,
+        warm_up: float = 0.0,
+        patience: int | None = None,
+        penalty: float = 0.0,
+    ) -> None:
+        super().__init__()
+        is_whole = isinstance(module, Network)
+        self.network: Any = module if is_whole else Network(module, build_head(importable(head)))
+        self.optimizer_config = OptimizerConfig(optimizer, learning_rate, weight_decay)
+        self.steps, self.warm_up, self.patience, self.penalty = steps, warm_up, patience, penalty
+        self.automatic_optimization = not self.optimizer_config.uses_residuals
+        self.trainer_takes = EPOCH_KEYS + GRADIENT_KEYS * self.automatic_optimization
+        self.record = LossRecord()
+        self._best_state: np.ndarray | None = None
+
+    def forward(self, batch: Batch) -> Forecast:
+        return self.network(batch)
+
+    def configure_optimizers(self) -> Any:
+        optimizer = self.optimizer_config.build([p for p in self.parameters() if p.requires_grad])
+        if self.steps is None or not self.automatic_optimization:
+            return optimizer
+        schedule = cosine_schedule(optimizer, self.steps, self.warm_up)
+        return [optimizer], [{"scheduler": schedule, "interval": "step"}]
+
+    def transfer_batch_to_device(self, batch: Any, device: Any, dataloader_idx: int) -> Any:
+        """As Lightning's own, without its search through any kind of collection."""
+        return {name: part.to(device) for name, part in batch.items()}
+
+    def training_step(self, batch: Batch, batch_idx: int) -> Tensor | None:
+        with torch.set_grad_enabled(self.automatic_optimization):
+            loss = self.network.loss(batch)
+        if self.penalty:
+            loss = loss + self.penalty * self.network.module.weight_penalty()
+        self.record.training.append(loss.detach())
+        if not self.trainer.barebones:
+            self.log("train_loss", loss, prog_bar=True, batch_size=len(batch["targets"]))
+        if self.automatic_optimization:
+            return loss
+        optimizer: Any = self.optimizers()
+        optimizer.step(closure=self.network.closure(batch))
+        return None
+
+    def validation_step(self, batch: Batch, batch_idx: int) -> None:
+        loss, count = self.network.loss(batch), len(batch["targets"])
+        if not self.trainer.barebones:
+            self.log("val_loss", loss, prog_bar=True, batch_size=count)
+        if not self.trainer.sanity_checking:
+            self.record.validation.append((loss.item(), count))
+
+    def on_validation_epoch_end(self) -> None:
+        if not self.record.close_row(self.global_step) or self.patience is None:
+            return
+        if self.record.improved():
+            self._best_state = self.network.flat_state()
+        elif self.record.best is None or self.record.rows_since_best >= self.patience:
+            self.trainer.should_stop = True
+
+    def on_train_epoch_end(self) -> None:
+        self.record.close_row(self.global_step)
+
+    def on_train_end(self) -> None:
+        self.record.close_row(self.global_step)
+        if self._best_state is not None:
+            self.network.load_flat_state(self._best_state)
+
+
+class LossRecord:
+    """A row for each epoch or validation: the mean of the losses since the row before."""
+
+    def __init__(self) -> None:
+        self.training: list[Tensor] = []
+        self.validation: list[tuple[float, int]] = []
+        self.rows: list[tuple[int, float, float]] = []
+        self.best: int | None = None
+
+    def close_row(self, step: int) -> bool:
+        """False if nothing was trained since the last row."""
+        training, validation, self.training, self.validation = (
+            self.training,
+            self.validation,
+            [],
+            [],
+        )
+        if training:
+            losses, counts = zip(*validation or [(np.nan, 1)], strict=True)
+            mean = torch.stack(training).cpu().double().mean().item()
+            self.rows.append((step, mean, float(np.average(losses, weights=counts))))
+        return bool(training)
+
+    def improved(self) -> bool:
+        """Whether the last row has the lowest validation loss. If so, it becomes the best."""
+        if self.rows[-1][2] < (np.inf if self.best is None else self.rows[self.best][2]):
+            self.best = len(self.rows) - 1
+        return self.best == len(self.rows) - 1
+
+    @property
+    def rows_since_best(self) -> int:
+        return len(self.rows) - 1 - (self.best or 0)
+
+    def table(self) -> pd.DataFrame:
+        """``kept`` marks the row whose weights are in use."""
+        table = pd.DataFrame(self.rows, columns=["step", "training_loss", "validation_loss"])
+        return table.assign(
+            kept=table.index == (len(table) - 1 if self.best is None else self.best)
+        )

@@ -1,0 +1,160 @@
+"""A module with its head: what is trained, saved and asked for forecasts."""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from inspect import signature
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from fcast.errors import ConfigError
+from lightning_modules.heads.base import Batch, Forecast, Head
+from lightning_modules.optim.module_problem import InChunks
+from lightning_modules.training.randomness import OwnRandomness
+
+
+class Network(nn.Module):
+    """The module reads the last ``lookback`` steps, and any entry of the batch that it names."""
+
+    def __init__(
+        self, module: nn.Module, head: Head, seed: int = 0, lookback: int | None = None
+    ) -> None:
+        super().__init__()
+        self.module, self.head, self.seed, self.lookback = module, head, seed, lookback
+        self.asks_for = list(signature(module.forward).parameters)[1:]
+        self.is_random = False  # whether the module draws from torch's global generator
+        self.steps = 0
+
+    @property
+    def dtype(self) -> torch.dtype:
+        return next(self.module.parameters()).dtype.to_real()
+
+    def tried_on(self, blank_batch: Mapping[str, np.ndarray]) -> Self:
+        """Checks the module's shapes, gives lazy layers their sizes, and sees whether it draws."""
+        if not any(each.requires_grad for each in self.module.parameters()):
+            raise ConfigError(f"{type(self.module).__name__} has no parameters to train.")
+        batch = as_tensors(blank_batch, self.dtype)
+        with on_cpu(), torch.no_grad():
+            with OwnRandomness(self.seed):
+                self.eval()._check_shape(self._with_generator(batch))
+            state = self.flat_state()
+            with OwnRandomness(self.seed) as randomness:
+                self.train()._outputs(self._with_generator(batch))
+        self.load_flat_state(state)  # which undoes batch norm's update
+        self.is_random = bool(randomness.generators)
+        return self
+
+    def forward(self, batch: Batch) -> Forecast:
+        return self._forecast(self._with_generator(batch))
+
+    def loss(self, batch: Batch) -> Tensor:
+        self.steps += self.training
+        batch = self._with_generator(batch)
+        return self.head.loss(self._forecast(batch), batch)
+
+    def closure(self, batch: Batch) -> Callable[[], Any]:
+        """For Levenberg-Marquardt. Within a step, dropout and batch norm stay as they are."""
+        norms = [m for m in self.modules() if getattr(m, "track_running_stats", False)]
+        names = [name for name in batch if name in ("inputs", *self.asks_for)]
+
+        def residuals(targets: Tensor, *parts: Tensor) -> Tensor:
+            modes = [each.training for each in norms]
+            for each in norms:
+                each.training = False
+            points = self(dict(zip(names, parts, strict=True)))["point"]
+            for each, mode in zip(norms, modes, strict=True):
+                each.training = mode
+            return points - targets
+
+        return lambda: InChunks(residuals, batch["targets"], *(batch[name] for name in names))
+
+    def predict(self, batch: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        with torch.no_grad(), on_cpu():
+            forecast = self(as_tensors(batch, self.dtype))
+        return {name: part.double().numpy() for name, part in forecast.items()}
+
+    def flat_state(self) -> np.ndarray:
+        """A complex weight takes two places."""
+        parts = [_real(part.cpu()).double().ravel() for part in self.module.state_dict().values()]
+        return torch.cat(parts).numpy()
+
+    def load_flat_state(self, flat: np.ndarray) -> None:
+        parts = list(self.module.state_dict().values())
+        if len(flat) == sum(part.numel() for part in parts):  # format 2 kept real parts alone
+            targets = parts
+        else:
+            targets = [_real(part) for part in parts]
+        bounds = np.cumsum([part.numel() for part in targets])
+        if bounds[-1] != len(flat):
+            raise ConfigError(
+                f"{type(self.module).__name__} now has {bounds[-1]:,} weights, and had "
+                f"{len(flat):,} when it was trained. Restore the class and its settings, or train "
+                "it again."
+            )
+        for part, values in zip(targets, np.split(flat, bounds[:-1]), strict=True):
+            part.copy_(torch.from_numpy(values).reshape(part.shape))
+
+    @property
+    def _seed_now(self) -> int:
+        return self.seed + self.steps * self.training
+
+    def _with_generator(self, batch: Batch) -> Batch:
+        if not (self.head.draws or "generator" in self.asks_for):
+            return batch
+        generator = torch.Generator(batch["inputs"].device).manual_seed(self._seed_now)
+        return {**batch, "generator": generator}
+
+    def _forecast(self, batch: Batch) -> Forecast:
+        # Watching every operation is slow, so it is done only for a module that draws.
+        with OwnRandomness(self._seed_now) if self.is_random else nullcontext():
+            outputs = self._outputs(batch)
+        inputs = batch["inputs"]
+        by_target = outputs.reshape(len(inputs), -1, self.head.outputs).to(inputs.dtype)
+        return self.head(by_target, batch)
+
+    def _inputs(self, batch: Batch) -> Tensor:
+        inputs = batch["inputs"].flatten(0, -3)
+        if self.lookback and inputs.shape[1] > self.lookback:
+            return inputs[:, -self.lookback :].contiguous()
+        return inputs
+
+    def _outputs(self, batch: Batch) -> Any:
+        asked = {name: batch[name] for name in self.asks_for if name in batch}
+        return self.module(self._inputs(batch), **asked)
+
+    def _check_shape(self, batch: Batch) -> None:
+        count, outputs = len(batch["inputs"]), batch["targets"].shape[1] * self.head.outputs
+        given = " × ".join(map(str, self._inputs(batch).shape))
+        axis, gives = ("time", "output") if self.lookback else ("token", "(token × output)")
+        task = (
+            f"{type(self.module).__name__} must turn batch × {axis} × feature, here {given}, into "
+            f"batch × {gives}, here {count} × {outputs}"
+        )
+        fix = "A class gets these sizes if its constructor takes features, outputs and lookback."
+        try:
+            result = self._outputs(batch)
+        except Exception as error:
+            problem = f"{type(error).__name__}: {error}"
+            raise ConfigError(f"{task}, and raised {problem}. {fix}") from error
+        if not isinstance(result, Tensor):
+            raise ConfigError(f"{task}, and gave a {type(result).__name__}. Return one tensor.")
+        if result.is_complex():
+            raise ConfigError(f"{task}, and gave complex numbers. Return their real parts.")
+        if result.shape[:1] != (count,) or result.numel() != count * outputs:
+            raise ConfigError(f"{task}, and gave {' × '.join(map(str, result.shape))}. {fix}")
+
+
+def as_tensors(batch: Mapping[str, np.ndarray], dtype: torch.dtype) -> dict[str, Tensor]:
+    tensors = {name: torch.from_numpy(np.ascontiguousarray(a)) for name, a in batch.items()}
+    return {name: t.to(dtype) if t.is_floating_point() else t for name, t in tensors.items()}
+
+
+def on_cpu() -> AbstractContextManager[Any]:
+    """Undoes the host's default device. It slows every operation, so only where there is one."""
+    return nullcontext() if torch.empty(0).is_cpu else torch.device("cpu")
+
+
+def _real(part: Tensor) -> Tensor:
+    return torch.view_as_real(part) if part.is_complex() else part

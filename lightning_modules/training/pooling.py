@@ -1,0 +1,91 @@
+"""The examples of several markets together, up to one date."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from fcast.data.panel import Panel
+from fcast.errors import ConfigError
+from lightning_modules.features.base import FeatureSet
+from lightning_modules.features.examples import Examples, pooled
+from lightning_modules.training.markets import other_panels
+
+MOST_DRAWN = 2**15  # examples, unless model.examples_a_day asks for more
+_DAYS_COMPARED = 20  # to tell that a market is the one being forecast
+
+
+@dataclass(frozen=True)
+class MarketPool:
+    """The first market is the one that is forecast."""
+
+    markets: Sequence[FeatureSet]
+
+    @classmethod
+    def around(cls, own: FeatureSet, entries: Sequence[Any]) -> Self:
+        """``entries`` are those of ``model.markets``, which may name the market itself."""
+        markets = [own]
+        for panel in other_panels(entries, own.panel):
+            if not _is_same_market(panel, own.panel):
+                other = type(own)(_with_covariates_of(own.panel, panel), own.lookback, is_lent=True)
+                check_alike(own, other)
+                markets.append(other)
+        return cls(markets)
+
+    def examples(
+        self,
+        first: np.datetime64,
+        last: np.datetime64,
+        horizon: int | None,
+        seed: int,
+        wanted: int,
+        a_day: int | None = None,
+    ) -> Examples | None:
+        """A set that draws them draws ``a_day`` for each quoted day, or else ``wanted`` in all."""
+        days = [((m.quoted_days >= first) & (m.quoted_days <= last)).sum() for m in self.markets]
+        generator = np.random.default_rng([seed, int(last.astype(int)) + 2**20])
+        parts = [
+            market.examples(first, last, horizon, count, generator)
+            for market, count in zip(self.markets, counts(days, wanted, a_day), strict=True)
+            if count
+        ]
+        found = [part for part in parts if part]
+        return pooled(found) if found else None
+
+
+def counts(days: Sequence[int], wanted: int, a_day: int | None) -> list[int]:
+    """How many examples to draw from each market, given how many quoted days it has."""
+    rate = a_day or min(wanted, MOST_DRAWN) / max(sum(days), 1)
+    return [int(np.ceil(rate * each)) for each in days]
+
+
+def check_alike(one: FeatureSet, other: FeatureSet) -> None:
+    if (other.names, other.targets) != (one.names, one.targets):
+        raise ConfigError(
+            f"{other.panel.source} cannot be pooled with {one.panel.source}: its features are "
+            f"{', '.join(other.names)}, and not {', '.join(one.names)}. Either all markets need "
+            "a curve (name a file's product, as in {path:FILE,root:CL}), or as many series."
+        )
+
+
+def _with_covariates_of(own: Panel, other: Panel) -> Panel:
+    """Each of the forecast market's covariates: the other's own of that name, or else the same."""
+    theirs = {each.name: each for each in other.covariates}
+    covariates = tuple(theirs.pop(each.name, each) for each in own.covariates)
+    if theirs:
+        raise ConfigError(
+            f"model.markets gives {other.source} the covariate {next(iter(theirs))}, and "
+            "data.covariates has none of that name."
+        )
+    return replace(other, covariates=covariates)
+
+
+def _is_same_market(one: Panel, other: Panel) -> bool:
+    if one.quotes is None or other.quotes is None:
+        return False
+    tables = [panel.quotes.table[["date", "settle"]] for panel in (one, other) if panel.quotes]
+    dates = tables[0]["date"].drop_duplicates()
+    early = dates[dates >= tables[1]["date"].min()][:_DAYS_COMPARED]
+    ours, theirs = (table[table["date"].isin(early)].to_numpy() for table in tables)
+    return len(ours) > 0 and np.array_equal(ours, theirs)

@@ -1,1 +1,0 @@
-"""What makes a model of any ``nn.Module`` that reads a window of features."""
