@@ -72,7 +72,10 @@ class ForecastModule(pl.LightningModule):
         return self.network(batch)
 
     def configure_optimizers(self) -> Any:
-        optimizer = self.optimizer_config.build([p for p in self.parameters() if p.requires_grad])
+        # In mixed precision, Lightning cannot clip the gradients of a fused optimizer.
+        may_fuse = "16" not in str(self.trainer.precision)
+        weights = [each for each in self.parameters() if each.requires_grad]
+        optimizer = self.optimizer_config.build(weights, may_fuse)
         if self.steps is None or not self.automatic_optimization:
             return optimizer
         schedule = cosine_schedule(optimizer, self.steps, self.warm_up)

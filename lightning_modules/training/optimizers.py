@@ -33,7 +33,7 @@ class OptimizerConfig:
         kinds = optimizer_class(self.optimizer).__mro__
         return any(f"{kind.__module__}.{kind.__name__}" == _LM for kind in kinds)
 
-    def build(self, parameters: Sequence[nn.Parameter]) -> Optimizer:
+    def build(self, parameters: Sequence[nn.Parameter], may_fuse: bool = False) -> Optimizer:
         kind = optimizer_class(self.optimizer)
         given = self.optimizer if isinstance(self.optimizer, Mapping) else {}
         own = instantiated({key: v for key, v in given.items() if not key.startswith("_")})
@@ -41,7 +41,8 @@ class OptimizerConfig:
         shared = {key: value for key, value in shared.items() if value is not None}
         if "lr" not in signature(kind).parameters and self.uses_residuals:
             shared.pop("lr", None)
-        if kind in _FUSED and not own and all(each.is_floating_point() for each in parameters):
+        is_real = all(each.is_floating_point() for each in parameters)
+        if may_fuse and is_real and kind in _FUSED and not own:
             shared["fused"] = True  # one call for all weights, in place of a dozen for each
         try:
             return kind(parameters, **shared | own)

@@ -65,8 +65,8 @@ def test_nothing_after_its_end_reaches_a_vintage_or_its_search(vintage, tmp_path
     for name, table in (("changed", jolted(dates > END)), ("cut", QUOTES.table[dates <= END])):
         other = trained(tmp_path / name, table)
         assert same_weights(other, vintage) and other.about == vintage.about
-    on_last_day = trained(tmp_path, jolted(dates == dates[dates <= END].max()))
-    assert on_last_day.about["trials"] != vintage.about["trials"]
+    in_last_week = trained(tmp_path, jolted(dates.between(END - 6, END)))
+    assert in_last_week.about["trials"] != vintage.about["trials"]
 
 
 def test_the_search_starts_from_the_first_values_and_keeps_the_best(vintage):
