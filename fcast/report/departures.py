@@ -18,10 +18,9 @@ def found_nothing(departures: pd.DataFrame, data: Mapping[str, Any]) -> list[str
         return []
     is_latest = departures["origin"] == departures.groupby("model")["origin"].transform("max")
     small = departures[is_latest & (departures["share_of_usual_move"] < _NEXT_TO_NOTHING)]
-    sentences = []
-    for (model, anchor), rows in small.groupby(["model", "anchor"], sort=False):
+    small, sentences = small.assign(exact=small["share_of_usual_move"] < _NOTHING), []
+    for (model, anchor, exact), rows in small.groupby(["model", "anchor", "exact"], sort=False):
         ahead = wording.periods(sorted(rows["horizon"]), data)
-        exact = rows["share_of_usual_move"].max() < _NOTHING
         found, close = ("nothing", "") if exact else ("next to nothing", "close to ")
         sentences.append(
             f"{model} has found {found} to go on {ahead} ahead, so its forecast is "

@@ -11,7 +11,7 @@ def test_only_the_latest_forecast_counts_and_a_clear_departure_gets_no_sentence(
         ("silent", 2, 1, 0.0, "rolldown"),
         ("silent", 2, 3, 0.0, "rolldown"),
         ("silent", 2, 6, 0.3, "rolldown"),
-        ("faint", 2, 1, 0.004, "no_change"),
+        ("silent", 2, 12, 0.004, "no_change"),
         ("sure", 1, 1, 0.0, "rolldown"),
         ("sure", 2, 1, 0.3, "rolldown"),
     ]
@@ -19,8 +19,8 @@ def test_only_the_latest_forecast_counts_and_a_clear_departure_gets_no_sentence(
     table = pd.DataFrame(rows, columns=columns)
     assert found_nothing(table, DATA) == [
         "silent has found nothing to go on 1 and 3 months ahead, so its forecast is roll-down.",
-        "faint has found next to nothing to go on 1 month ahead, so its forecast is close to no "
-        "change.",
+        "silent has found next to nothing to go on 12 months ahead, so its forecast is close to "
+        "no change.",
     ]
     assert found_nothing(table.drop(columns="anchor"), DATA) == []
 
