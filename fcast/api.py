@@ -16,7 +16,7 @@ from fcast.data.sources import monthly_quotes_from_config, panel_from_config, qu
 from fcast.data.strips.curve import cautions, curve_table
 from fcast.errors import DataError
 from fcast.model.catalog import locate
-from fcast.report import covariates
+from fcast.report import covariates, no_backtest
 from fcast.results import Results
 from fcast.run import scenarios
 from fcast.run.execute import run_study
@@ -120,7 +120,7 @@ def forecast(
     _warn(study.panel.warnings)
     results = run_study(study, strict=not several)
     results.frames = {k: deepcopy(v) for k, v in config["data"].items() if _holds_frame(v)}
-    _warn(covariates.unread(results.manifest))
+    _warn([*covariates.unread(results.manifest), *no_backtest.of_run(results)])
     return results
 
 

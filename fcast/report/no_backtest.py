@@ -1,19 +1,24 @@
 """What is said in place of a verdict when nothing could be backtested."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-FINDING = "There is no backtest, so nothing shows how well this model has done on this data."
-_REASON = (
-    "A backtest needs a year or more of whole curves, and the data lacks the contracts that have "
-    "expired."
-)
+from fcast.results import Results
+
+_FINDING = "There is no backtest, so nothing shows how well this model has done on this data."
+_REASON = "A backtest needs a year of whole curves, with the contracts that have since expired."
 
 
-def explained(data: Mapping[str, Any], models: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    """The reason, and the record that the models' pretrained weights have on other markets."""
-    records = [record for model in models.values() for record in _records(model["selected"])]
-    return [_REASON] * bool(data.get("short_history")) + list(dict.fromkeys(records))
+def notice(models: Iterable[Mapping[str, Any]], short_history: bool = False) -> str:
+    """With the record that the models' pretrained weights have on other markets."""
+    records = [record for model in models for record in _records(model["selected"])]
+    return " ".join([_FINDING, *[_REASON] * short_history, *dict.fromkeys(records)])
+
+
+def of_run(results: Results) -> list[str]:
+    """The notice, if the run has no backtest."""
+    models, data = results.manifest["models"], results.manifest["data"]
+    return [notice(models.values(), data.get("short_history", False))] * results.forecasts.empty
 
 
 def _records(selected: Mapping[str, Any]) -> Iterator[str]:

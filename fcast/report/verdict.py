@@ -38,9 +38,8 @@ def beats(summary: Summary, benchmark: str | None, model: str, horizon: int) -> 
 
 def verdict(summary: Summary, model: str, horizons: Sequence[int]) -> Table | str:
     """A row for each thing that was forecast and each benchmark; or why there is none."""
-    if summary.results.forecasts.empty:
-        models = summary.results.manifest["models"]
-        return " ".join([no_backtest.FINDING, *no_backtest.explained(summary.data, models)])
+    if notices := no_backtest.of_run(summary.results):
+        return notices[0]
     comparisons = [each for each in _comparisons(summary, model) if len(each.tests)]
     if not comparisons:
         if summary.benchmark is None:

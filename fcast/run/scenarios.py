@@ -71,7 +71,7 @@ class Fitted:
         return replace(self.forecast, contracts=table[wanted])
 
     def warnings(self) -> list[str]:
-        said = list(self.panel.warnings)
+        said = [*self.panel.warnings, *self.saved.untested()]
         if self.forecast.contracts["q50"].isna().any():
             said.append(
                 f"{self.saved.about['name']} has too few past errors for a range at some horizons. "

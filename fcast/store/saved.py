@@ -23,7 +23,7 @@ from fcast.model.forecaster import Forecaster, covariates_read
 from fcast.model.needs import USE_AUTO
 from fcast.model.quantiles import QUANTILES, extra_levels, mirrored, with_seven
 from fcast.model.windows import Windows, as_tensor
-from fcast.report import wording
+from fcast.report import no_backtest, wording
 from fcast.report.departures import found_nothing
 from fcast.settings import validate
 from fcast.settings.config import Config, data_config, overridden
@@ -136,7 +136,12 @@ class SavedModel:
         cautions = wording.thin_tails(thin, about["panel"]) + wording.unchecked_tails(unchecked)
         if about.get("shortfalls"):
             cautions.append(wording.not_held(about["name"], about["shortfalls"], about["panel"]))
-        return cautions
+        return cautions + self.untested()
+
+    def untested(self) -> list[str]:
+        """Says so if the run had no backtest. A model of format 1 kept no count of its errors."""
+        errors = self.about["errors"]
+        return [no_backtest.notice([self.about])] if errors and not any(errors) else []
 
     def _further(self, quantiles: Any) -> tuple[float, ...]:
         return extra_levels(self.about["quantiles"] if quantiles is None else quantiles)
