@@ -28,13 +28,14 @@ from fcast.scenarios.positions import read_positions
 from fcast.settings import validate
 from fcast.settings.inputs import input_files
 from fcast.store import model_file
-from fcast.store.folder import load_results
+from fcast.store.folder import load_contract_forecasts, load_manifest, load_results
 from fcast.store.saved import SavedModel, load_model
 
 Run = str | Path | Results
 DataChoice = tuple[str | None, Mapping[str, Any]]  # a data set's name, and ``data.*`` settings
 
 MOST_DAYS = 504  # two years of trading
+_NO_FORECASTS = pd.DataFrame(columns=list(CONTRACT_COLUMNS))
 _OF_ANY_FILE = ("encoding", "delimiter", "decimal", "missing")  # keys that a reader's errors advise
 
 
@@ -55,8 +56,17 @@ class Fitted:
         return max(self.saved.about["horizons"])
 
     @cached_property
-    def results(self) -> Results | None:
-        return load_results(self.run) if isinstance(self.run, Path) else self.run
+    def past_forecasts(self) -> pd.DataFrame:
+        """Of a folder, only this table is read, which keeps a daily job quick."""
+        if isinstance(self.run, Path):
+            return load_contract_forecasts(self.run)
+        return _NO_FORECASTS if self.run is None else self.run.contract_forecasts
+
+    @property
+    def run_config(self) -> Mapping[str, Any] | None:
+        if isinstance(self.run, Path):
+            return load_manifest(self.run)["config"]
+        return None if self.run is None else self.run.manifest["config"]
 
     def dates_ahead(self) -> np.ndarray:
         last = np.array([len(self.panel) - 1])
@@ -64,9 +74,7 @@ class Fitted:
 
     def backtest(self, horizon: int | None) -> MarketForecast:
         """The run's past forecasts at this horizon, which may be none."""
-        if horizon is None or self.results is None:
-            return replace(self.forecast, contracts=pd.DataFrame(columns=list(CONTRACT_COLUMNS)))
-        table = self.results.contract_forecasts
+        table = _NO_FORECASTS if horizon is None else self.past_forecasts
         wanted = (table["model"] == self.saved.about["name"]) & (table["horizon"] == horizon)
         return replace(self.forecast, contracts=table[wanted])
 
@@ -76,6 +84,13 @@ class Fitted:
             said.append(
                 f"{self.saved.about['name']} has too few past errors for a range at some horizons. "
                 "There, the paths' width comes from the contracts' own recent moves."
+            )
+        moves = self.forecast.moves
+        nearest = moves.quoted(moves.days[-1])[0]
+        if (count := np.isfinite(moves.prices[:, nearest]).sum()) < paths.LEAST_DATES:
+            said.append(
+                f"{moves.names[nearest]} has prices on only {count} dates, and the risk of spreads "
+                "rests on each contract's own past. Daily quotes, or more contracts, would help."
             )
         return said
 
@@ -166,7 +181,7 @@ def risk(
             {"model": each.saved.about["name"], "data": describe_panel(each.panel)}
             for each in markets
         ],
-        "multipliers": _multipliers(markets, [market.results for market in markets], multiplier),
+        "multipliers": _multipliers(markets, multiplier),
         "warnings": [warning for market in markets for warning in market.warnings()],
     }
     return assess(held, drawn, backtests, past, manifest)
@@ -257,15 +272,13 @@ def _shared_horizons(markets: Sequence[Fitted]) -> list[int]:
     return sorted(set.intersection(*(set(each.saved.about["horizons"]) for each in markets)))
 
 
-def _multipliers(
-    markets: Sequence[Fitted], runs: Sequence[Results | None], given: Any
-) -> dict[str, float]:
+def _multipliers(markets: Sequence[Fitted], given: Any) -> dict[str, float]:
     """By product: those given now, or else to the run. The markets' own need no entry."""
     roots = [market.panel.market.root for market in markets]
     found = {
-        root: run.manifest["config"]["evaluation"]["multiplier"]
-        for root, run in zip(roots, runs, strict=True)
-        if run is not None
+        root: config["evaluation"]["multiplier"]
+        for root, market in zip(roots, markets, strict=True)
+        if (config := market.run_config)
     }
     if isinstance(given, Mapping):
         for name, value in given.items():

@@ -90,7 +90,8 @@ def assess(
         np.concatenate([row.position.amount * row.weights for row in rows]),
     )
     seasonal = any(is_seasonal(moves[index]) for index in np.unique(net.market))
-    past = history.rolled_back(net, backtests, origin, past_periods, seasonal, manifest["seed"])
+    coming = origin, markets[0].dates[horizon - 1]
+    past = history.rolled_back(net, backtests, coming, past_periods, seasonal, manifest["seed"])
     return Risk(
         risk=measures.risk_table(rows, markets, periods),
         contributions=measures.contributions(rows, markets, periods),

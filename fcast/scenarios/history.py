@@ -14,7 +14,7 @@ from fcast.scenarios.measures import LEVELS, values_at_risk
 from fcast.scenarios.moves import Moves
 from fcast.scenarios.past import PastPeriods
 from fcast.scenarios.paths import MarketForecast
-from fcast.scenarios.rolling import rolled_columns
+from fcast.scenarios.rolling import Period, rolled_columns
 
 LEAST_EXPECTED = 5  # breaches, the usual least for a χ² test
 # The 95% and 99% points of Student's t with 5 degrees of freedom, over its standard deviation.
@@ -31,7 +31,7 @@ _TESTS = [
 def rolled_back(
     book: Exposure,
     markets: Sequence[MarketForecast],
-    today: np.datetime64,
+    coming: Period,
     periods: PastPeriods,
     seasonal: bool,
     seed: int,
@@ -40,7 +40,7 @@ def rolled_back(
     if not len(book.market) or not len(periods.origins):
         return pd.DataFrame(columns=_HISTORY)
     moves = [market.moves.without_splits for market in markets]
-    columns = rolled_columns(book, moves, today, periods.origins, seasonal)
+    columns = rolled_columns(book, moves, coming, periods, seasonal)
     chosen = periods.apart(columns[:, 0] >= 0)
     periods, columns = periods.at(chosen), columns[chosen]
     held = [columns[:, book.market == index] for index in range(len(markets))]

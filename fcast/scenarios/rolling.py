@@ -7,6 +7,9 @@ import pandas as pd
 
 from fcast.scenarios.books.exposure import Exposure
 from fcast.scenarios.moves import Moves
+from fcast.scenarios.past import PastPeriods
+
+Period = tuple[np.datetime64, np.datetime64]  # an origin and its target date
 
 # The share of a curve's bends that the calendar month explains. It is 0.7 to 0.95 for natural gas,
 # gasoline, heating oil and cattle, and at most about 0.2 for crude oil and the metals.
@@ -34,18 +37,15 @@ def is_seasonal(moves: Moves) -> bool:
 
 
 def rolled_columns(
-    book: Exposure,
-    markets: Sequence[Moves],
-    today: np.datetime64,
-    origins: np.ndarray,
-    seasonal: bool,
+    book: Exposure, markets: Sequence[Moves], coming: Period, past: PastPeriods, seasonal: bool
 ) -> np.ndarray:
     """Origin × leg: the contracts to hold, or -1 throughout where the book could not be held.
 
     All legs go back by the same number of months, which are whole years in a ``seasonal`` book. Of
     the shifts at which every contract is quoted, the one is taken that leaves the first expiry
-    most nearly as far off as it is today.
+    most nearly as far off as it is today, and if possible on the same side of the period's end.
     """
+    (today, target), origins = coming, past.origins
     contracts, leg_of = np.unique([book.market, book.column], axis=1, return_inverse=True)
     step, reach = (12, 12) if seasonal else (1, 3)  # in months
     months_ago = (today.astype("datetime64[M]") - origins.astype("datetime64[M]")).astype(int)
@@ -65,9 +65,29 @@ def rolled_columns(
         columns[..., own], lead[..., own] = found, np.where(is_quoted, days_left, np.nan)
         lead_today[own] = (moves.expiries[contracts[1, own]] - today).astype(int)
 
-    misfit = np.nan_to_num(np.abs(lead.min(-1) - lead_today.min()), nan=np.inf)
+    first, first_today = lead.min(-1), lead_today.min()
+    lengths = (past.targets[:, :1] - origins[:, None]).astype(int)
+    ends_otherwise = (first < lengths) != (first_today < (target - today).astype(int))
+    misfit, most = np.abs(first - first_today), 31 * reach
+    misfit = np.where(misfit <= most, misfit + most * ends_otherwise, np.inf)
     best = columns[np.arange(len(origins)), misfit.argmin(1)]
-    return np.where(misfit.min(1, keepdims=True) <= 31 * reach, best, -1)[:, leg_of.ravel()]
+    can_hold = np.isfinite(misfit.min(1)) & _is_quoted_again(markets, contracts[0], best, past)
+    return np.where(can_hold[:, None], best, -1)[:, leg_of.ravel()]
+
+
+def _is_quoted_again(
+    markets: Sequence[Moves], market_of: np.ndarray, columns: np.ndarray, past: PastPeriods
+) -> np.ndarray:
+    """By period. A contract with no quote in it would seem to have gained nothing."""
+    is_quoted = np.ones(len(columns), bool)
+    for index, moves in enumerate(markets):
+        counts, own = np.isfinite(moves.prices).cumsum(0), columns[:, market_of == index]
+        before, after = (
+            counts[np.searchsorted(moves.days, days)[:, None], own]
+            for days in (past.origins, past.targets[:, index])
+        )
+        is_quoted &= (after > before).all(1)
+    return is_quoted
 
 
 def _delivering(moves: Moves, months: np.ndarray) -> np.ndarray:

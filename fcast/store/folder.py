@@ -2,14 +2,15 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from fcast.errors import FcastError
-from fcast.results import FORMAT_VERSION, MAIN_TABLES, Results
+from fcast.results import CONTRACT_COLUMNS, FORMAT_VERSION, MAIN_TABLES, Results
 from fcast.settings.host import host_untouched
 from fcast.settings.inputs import input_files
 from fcast.store.csv_files import read_csv, write_csv
@@ -93,16 +94,8 @@ def save_overview(
 @host_untouched()
 def load_results(folder: str | Path) -> Results:
     folder = Path(folder).expanduser()
-    for name in (MANIFEST, "forecasts.csv"):
-        if not (folder / name).is_file():
-            raise FcastError(f"{folder} is not the results folder of a run: it has no {name}.")
-    try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
-        if manifest["format_version"] > FORMAT_VERSION:
-            raise FcastError(
-                f"{folder} has format version {manifest['format_version']}, newer than the "
-                f"{FORMAT_VERSION} that this fcast reads. Upgrade fcast."
-            )
+    manifest = load_manifest(folder)
+    with _damage_named(folder):
         files = manifest.pop("files")
 
         def listed(kind: str) -> dict[str, Path]:
@@ -110,9 +103,8 @@ def load_results(folder: str | Path) -> Results:
 
         main = {name: read_csv(folder / f"{name}.csv") for name in (*MAIN_TABLES, "metrics")}
         tables = {name: read_csv(path) for name, path in listed("tables").items()}
-        if f"{BY_CONTRACT}.csv" in files["all"]:  # format 1 has none
-            by_contract = read_csv(folder / f"{BY_CONTRACT}.csv")
-            tables |= {BY_CONTRACT: by_contract} if len(by_contract) else {}
+        if len(by_contract := load_contract_forecasts(folder)):
+            tables[BY_CONTRACT] = by_contract
         return Results(
             **main,
             panel=read_csv(folder / "panel.csv").set_index("date").astype(float),
@@ -123,6 +115,34 @@ def load_results(folder: str | Path) -> Results:
                 name: path.read_bytes() for name, path in listed("models").items() if path.exists()
             },
         )
+
+
+def load_manifest(folder: Path) -> dict[str, Any]:
+    for name in (MANIFEST, "forecasts.csv"):
+        if not (folder / name).is_file():
+            raise FcastError(f"{folder} is not the results folder of a run: it has no {name}.")
+    with _damage_named(folder):
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise FcastError(
+                f"{folder} has format version {manifest['format_version']}, newer than the "
+                f"{FORMAT_VERSION} that this fcast reads. Upgrade fcast."
+            )
+    return manifest
+
+
+def load_contract_forecasts(folder: Path) -> pd.DataFrame:
+    """The backtest by contract alone. A folder of format 1 has none."""
+    with _damage_named(folder):
+        if f"{BY_CONTRACT}.csv" not in load_manifest(folder)["files"]["all"]:
+            return pd.DataFrame(columns=list(CONTRACT_COLUMNS))
+        return read_csv(folder / f"{BY_CONTRACT}.csv")
+
+
+@contextmanager
+def _damage_named(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise FcastError(f"The results in {folder} are damaged: {error}") from None
 

@@ -113,7 +113,8 @@ def test_days_need_daily_quotes_and_no_horizon(run, quotes):
     results = fcast.forecast("rw", month_ends, 1, data_options={"root": "SYN"})
     with pytest.raises(fcast.DataError, match="needs daily quotes"):
         fcast.risk(results, SPREAD, days=1, multiplier=1)
-    assert fcast.risk(results, SPREAD, multiplier=1, paths=100).gains["book"].std() > 0
+    assert (fcast.risk(results, {"SYNH2018": 1}, multiplier=1).history["gain"] != 0).mean() > 0.95
+    assert fcast.risk(results, {"SYNG2018": 1}, multiplier=1).history["gain"].ne(0).all()
 
 
 def test_a_seasonal_book_is_held_in_its_own_months(quotes, make_panel):
