@@ -51,6 +51,8 @@ data:
   channels: null
   # data=file: each key overrides a guess (docs/reference/files.md)
   strips: true # false takes only the months from a file that has quarters or years too
+  unit: null # of the prices, such as USD/bu or cents/gal
+  fitted_unit: null # set by a saved model, for a newer file that names no unit
   expiries: null
   layout: null
   kind: null

@@ -24,7 +24,8 @@ class Market:
 
     A lot is ``size`` of ``quantity``, and gains ``multiplier`` in ``currency`` when its price rises
     by 1 ``unit``. For a flow, both figures are for ``delivery_days`` days. ``multiplier_set_by``
-    names the user's setting that gave the multiplier for the prices as they stand.
+    names the user's setting that gave the multiplier for the prices as they stand, and
+    ``unit_from`` what gave the unit, if it is not simply the market's own.
     docs/reference/markets.md describes the other terms.
     """
 
@@ -50,6 +51,7 @@ class Market:
     pricing: str = "last_day"
     traded: tuple[float, float] | None = None
     multiplier_set_by: str = ""
+    unit_from: str = field(default="", compare=False, repr=False)
 
     def last_trade(self, deliveries: ArrayLike) -> np.ndarray:
         """The last trade date of each delivery month."""

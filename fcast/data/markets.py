@@ -19,7 +19,7 @@ from fcast.settings import validate
 
 # The markets of format 1. Users of other products lent them these markets' rules with data.root.
 FIRST_ROOTS = re.findall(r"\w+", "CL NG HO RB BRN HU GC US TY SP ES AD BP CD CC CT FC W")
-ROOTS_OF_FORMAT_3 = ("THE", "PEG", "PSV", "DEB", "F7B", "FDB", "FBB", "DEP")  # new with it
+ROOTS_OF_FORMAT_3 = ("THE", "PEG", "PSV", "DEB", "F7B", "FDB", "FBB", "DEP", "LCC")  # new with it
 _OneExtra: TypeAlias = str | Path | Mapping[str, Any] | None
 Extra: TypeAlias = _OneExtra | Sequence[_OneExtra]
 
@@ -46,7 +46,8 @@ def known_markets(extra: Extra = None) -> dict[str, Market]:
 
 def before_format_3(extra: Extra) -> Extra:
     """``extra`` on top of the markets that older saved models knew, so their files read as then."""
-    known = {"keep": [root for root in _built_in()["markets"] if root not in ROOTS_OF_FORMAT_3]}
+    roots = [root for root in _built_in()["markets"] if root not in ROOTS_OF_FORMAT_3]
+    known = {"keep": roots, "markets": {"RB": {"aliases": []}}}
     return [known, *(extra if isinstance(extra, list | tuple) else [extra])]
 
 

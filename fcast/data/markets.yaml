@@ -1,4 +1,5 @@
 # Calendars and contract terms. docs/reference/markets.md gives the format and how to add a market.
+# `traded` is the rough range of a market's prices to 2025. It only has to tell one unit from another.
 
 calendars:
   weekdays: {}
@@ -21,6 +22,7 @@ markets:
     name: WTI crude oil
     aliases: [WTI, NCL, CRUDE W]
     unit: USD/bbl
+    traded: [10, 150]
     multiplier: 1000
     pricing: month_average
     calendar: us
@@ -32,6 +34,7 @@ markets:
     name: Henry Hub natural gas
     aliases: [NNG, GAS US]
     unit: USD/MMBtu
+    traded: [1, 16]
     multiplier: 10000
     summer: [4, 10]
     calendar: us
@@ -41,6 +44,7 @@ markets:
   HO:
     name: New York Harbor heating oil
     unit: USD/gal
+    traded: [0.3, 5.2]
     multiplier: 42000
     pricing: month_average
     calendar: us
@@ -49,7 +53,9 @@ markets:
     closed: [2003-11-28, 2004-12-31]
   RB:
     name: RBOB gasoline
+    aliases: [XB]
     unit: USD/gal
+    traded: [0.4, 4.5]
     multiplier: 42000
     pricing: month_average
     calendar: us
@@ -59,6 +65,7 @@ markets:
     name: Brent crude oil
     aliases: [BRENT, CO, LCO, CB, B]
     unit: USD/bbl
+    traded: [9, 150]
     multiplier: 1000
     pricing: month_average
     calendar: england
@@ -69,6 +76,7 @@ markets:
   HU:
     name: Unleaded gasoline
     unit: USD/gal
+    traded: [0.3, 3]
     multiplier: 42000
     pricing: month_average
     calendar: us
@@ -90,6 +98,7 @@ markets:
     name: ICE gasoil
     aliases: [GASOIL, GAS OIL, LGO, QS, LF]
     unit: USD/t
+    traded: [90, 1700]
     multiplier: 100
     pricing: month_average
     calendar: england
@@ -100,6 +109,7 @@ markets:
     name: Dutch TTF gas
     aliases: [TFM, TZT, TFMBM, TG]
     unit: EUR/MWh
+    traded: [3, 350]
     multiplier: 720 # 1 MW
     timezone: Europe/Amsterdam
     delivery_days: 30
@@ -111,6 +121,7 @@ markets:
     name: UK NBP gas
     aliases: [GWM, FN, NGLNM, NF, UK NATURAL GAS]
     unit: pence/therm
+    traded: [8, 800]
     multiplier: 300 # 1,000 therms a day, even on a day of 23 or 25 hours
     delivery_days: 30
     calendar: england
@@ -170,6 +181,7 @@ markets:
     name: Japan-Korea LNG
     aliases: [JKL]
     unit: USD/MMBtu
+    traded: [2, 70]
     multiplier: 10000
     calendar: singapore
     trading_calendar: ice_europe
@@ -179,6 +191,7 @@ markets:
     name: EU allowances
     aliases: [ECF, MO, CFI2, EU ALLOWANCE]
     unit: EUR/t
+    traded: [2.5, 100]
     multiplier: 1000
     cycle: Z
     calendar: england
@@ -190,6 +203,7 @@ markets:
     name: Gold
     aliases: [GOLD]
     unit: USD/oz
+    traded: [100, 5500]
     multiplier: 100
     cycle: GJMQVZ
     calendar: us
@@ -199,6 +213,7 @@ markets:
   SI:
     name: Silver
     unit: USD/oz
+    traded: [3.5, 120]
     multiplier: 5000
     cycle: HKNUZ
     calendar: us
@@ -207,6 +222,7 @@ markets:
   HG:
     name: Copper
     unit: USD/lb
+    traded: [0.5, 6.5]
     multiplier: 25000
     cycle: HKNUZ
     calendar: us
@@ -216,6 +232,7 @@ markets:
     name: Platinum
     aliases: [PLAT]
     unit: USD/oz
+    traded: [140, 2900]
     multiplier: 50
     cycle: FJNV
     calendar: us
@@ -226,6 +243,7 @@ markets:
     name: Palladium
     aliases: [PALLAD]
     unit: USD/oz
+    traded: [40, 3400]
     multiplier: 100
     cycle: HMUZ
     calendar: us
@@ -234,6 +252,7 @@ markets:
     name: Iron ore
     aliases: [SCO, SZZF]
     unit: USD/t
+    traded: [30, 230]
     multiplier: 100
     calendar: singapore
     trading_calendar: ice_europe
@@ -243,6 +262,7 @@ markets:
     name: US hot-rolled steel
     aliases: [STEEL, HV]
     unit: USD/short ton
+    traded: [350, 1950]
     multiplier: 20
     calendar: us
     expiry:
@@ -252,6 +272,7 @@ markets:
     name: US Treasury bond
     aliases: [ZB, US20, TBOND]
     unit: points
+    traded: [55, 190]
     multiplier: 1000
     currency: USD
     cycle: HMUZ
@@ -262,6 +283,7 @@ markets:
     name: US ten-year Treasury note
     aliases: [ZN, US10, TNOTE]
     unit: points
+    traded: [70, 141]
     multiplier: 1000
     currency: USD
     cycle: HMUZ
@@ -272,6 +294,7 @@ markets:
   SP:
     name: S&P 500
     unit: points
+    traded: [100, 7000]
     multiplier: 250
     currency: USD
     cycle: HMUZ
@@ -282,6 +305,7 @@ markets:
     name: E-mini S&P 500
     aliases: [SP500]
     unit: points
+    traded: [650, 7000]
     multiplier: 50
     currency: USD
     cycle: HMUZ
@@ -293,6 +317,7 @@ markets:
     name: Australian dollar
     aliases: [6A, A6, AUD]
     unit: USD/AUD
+    traded: [0.47, 1.11]
     multiplier: 100000
     cycle: HMUZ
     calendar: us
@@ -302,6 +327,7 @@ markets:
     name: British pound
     aliases: [6B, B6, GBP]
     unit: USD/GBP
+    traded: [1.03, 2.7]
     multiplier: 62500
     cycle: HMUZ
     calendar: us
@@ -311,6 +337,7 @@ markets:
     name: Canadian dollar
     aliases: [6C, D6, CAD]
     unit: USD/CAD
+    traded: [0.61, 1.1]
     multiplier: 100000
     cycle: HMUZ
     calendar: us
@@ -321,6 +348,7 @@ markets:
     name: Cocoa
     aliases: [COCOA]
     unit: USD/t
+    traded: [650, 13000]
     multiplier: 10
     cycle: HKNUZ
     calendar: us
@@ -328,10 +356,20 @@ markets:
       - {day: last, business_days: -7}
       - {since: 1982-09, day: last, business_days: -10}
       - {since: 1987-07, day: last, business_days: -11}
+  LCC:
+    name: ICE Europe cocoa
+    unit: GBP/t
+    traded: [550, 10500]
+    multiplier: 10
+    cycle: HKNUZ
+    calendar: england
+    expiry:
+      - {day: last, business_days: -11}
   KC:
     name: Coffee
     aliases: [ARABICA]
     unit: cents/lb
+    traded: [40, 440]
     multiplier: 375
     cycle: HKNUZ
     calendar: us
@@ -342,6 +380,7 @@ markets:
     name: Sugar
     aliases: [SUGAR11]
     unit: cents/lb
+    traded: [2.5, 66]
     multiplier: 1120
     cycle: HKNV
     calendar: us
@@ -351,6 +390,7 @@ markets:
     name: Cotton
     aliases: [COTTON]
     unit: cents/lb
+    traded: [28, 220]
     multiplier: 500
     cycle: HKNVZ
     calendar: us
@@ -361,6 +401,7 @@ markets:
     name: Feeder cattle
     aliases: [GF, FEEDCOW]
     unit: cents/lb
+    traded: [25, 380]
     multiplier: 500
     cycle: FHJKQUVX
     calendar: us
@@ -372,6 +413,7 @@ markets:
     name: Live cattle
     aliases: [LC, LIVECOW]
     unit: cents/lb
+    traded: [25, 250]
     multiplier: 400
     cycle: GJMQVZ
     calendar: us
@@ -383,6 +425,7 @@ markets:
     name: Lean hogs
     aliases: [LH, HOGS, LEAN HOG, LEANHOG]
     unit: cents/lb
+    traded: [20, 135]
     multiplier: 400
     cycle: GJKMNQVZ
     calendar: us
@@ -392,6 +435,7 @@ markets:
     name: Class III milk
     aliases: [MILK, DA, DL]
     unit: USD/cwt
+    traded: [8.5, 25]
     multiplier: 2000
     calendar: us
     # The eve of the USDA's price, which comes on a Wednesday (once a Friday) by the 5th.
@@ -403,6 +447,7 @@ markets:
     name: Chicago wheat
     aliases: [ZW, WHEAT]
     unit: cents/bu
+    traded: [200, 1400]
     multiplier: 50
     bushel: 60
     cycle: HKNUZ
@@ -414,6 +459,7 @@ markets:
     name: KC wheat
     aliases: [KW, KANSAS WHEAT, KANSAS CITY WHEAT, HRW WHEAT, REDWHEAT]
     unit: cents/bu
+    traded: [200, 1400]
     multiplier: 50
     bushel: 60
     cycle: HKNUZ
@@ -423,6 +469,7 @@ markets:
     name: Corn
     aliases: [C]
     unit: cents/bu
+    traded: [140, 850]
     multiplier: 50
     bushel: 56
     cycle: HKNUZ
@@ -432,6 +479,7 @@ markets:
     name: Soybeans
     aliases: [S, SOYBEAN]
     unit: cents/bu
+    traded: [400, 1800]
     multiplier: 50
     bushel: 60
     cycle: FHKNQUX
@@ -441,6 +489,7 @@ markets:
     name: Soybean meal
     aliases: [SM, SOYMEAL]
     unit: USD/short ton
+    traded: [100, 550]
     multiplier: 100
     cycle: FHKNQUVZ
     calendar: us
@@ -449,6 +498,7 @@ markets:
     name: Soybean oil
     aliases: [BO, SOYOIL]
     unit: cents/lb
+    traded: [12, 90]
     multiplier: 600
     cycle: FHKNQUVZ
     calendar: us
@@ -457,6 +507,7 @@ markets:
     name: Oats
     aliases: [O, OATIES]
     unit: cents/bu
+    traded: [90, 810]
     multiplier: 50
     bushel: 32
     cycle: HKNUZ
@@ -466,6 +517,7 @@ markets:
     name: Rough rice
     aliases: [RR, RICE]
     unit: USD/cwt
+    traded: [3.4, 25]
     multiplier: 2000
     cycle: FHKNUX
     calendar: us
@@ -475,6 +527,7 @@ markets:
   RS:
     name: Canola
     unit: CAD/t
+    traded: [230, 1230]
     multiplier: 20
     cycle: FHKNX
     calendar: canada
@@ -484,6 +537,7 @@ markets:
     name: Milling wheat
     aliases: [BL2, CA, ML, MATIF WHEAT, EURONEXT WHEAT, PARIS WHEAT, MILLWHEAT]
     unit: EUR/t
+    traded: [100, 440]
     multiplier: 50
     cycle: HKUZ
     calendar: euronext

@@ -14,7 +14,7 @@ from fcast.data.sample import SAMPLE_ROOTS, sample_quotes
 from fcast.data.strips.curve import with_every_month
 from fcast.data.synthetic import synthetic_quotes
 from fcast.data.views.base import PanelOptions
-from fcast.errors import DataError
+from fcast.errors import ConfigError, DataError
 from fcast.settings import validate
 from fcast.settings.inputs import input_files
 
@@ -24,11 +24,14 @@ SOURCES = (*SAMPLE_ROOTS, "synthetic", "file", "archive", "oil_market")
 def quotes_from_config(config: Mapping[str, Any]) -> Quotes:
     """A path wins over a sample market, so that an experiment takes ``data.path`` alone."""
     source = validate.one_of("data.source", config["source"], SOURCES)
+    is_file = (source == "file" or config.get("path") is not None) and not archive_in(config)
+    if config.get("unit") is not None and not is_file:
+        raise ConfigError("data.unit is for your own files. This data has its market's unit.")
     if folder := archive_in(config):
         from fcast.data.feeds.reading import archive_quotes
 
         return archive_quotes(folder, config)
-    if source == "file" or config.get("path") is not None:
+    if is_file:
         from fcast.data.readers import read_from_config
 
         return read_from_config(config)

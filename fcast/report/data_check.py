@@ -10,6 +10,7 @@ import numpy as np
 from fcast.data import suspects
 from fcast.data.build import build_panel, usable_quotes
 from fcast.data.cleaning import clean_quotes, is_daily
+from fcast.data.markets import Market
 from fcast.data.panel import Panel
 from fcast.data.quotes import Note, Quotes
 from fcast.data.sources import panel_from_config, panel_options, quotes_from_config, with_covariates
@@ -56,6 +57,7 @@ def _print_quotes(printer: Printer, quotes: Quotes, panel: Panel | None) -> None
     facts = {
         "Layout": quotes.layout,
         "Product": _describe_product(quotes),
+        "Unit": _describe_unit(quotes.market),
         "Dates": f"{_day(dates.min())} to {_day(dates.max())} "
         f"({wording.counted(dates.nunique(), 'date')}{spacing})",
         "Quotes": _describe_counts(quotes),
@@ -91,6 +93,18 @@ def _describe_product(quotes: Quotes) -> str:
     if not market.root:
         return "not named; set data.root if it is a known one"
     return f"{market.root}: {market.name}, {market.unit}" if market.name else market.root
+
+
+def _describe_unit(market: Market) -> str:
+    if market.unit == Market.unit:
+        return "not known; data.unit states it"
+    unit = f"{market.unit}, from {market.unit_from or 'the market'}"
+    if not market.has_multiplier:
+        return unit
+    lot = f"A lot of {market.size:,.6g} {market.quantity}" if market.quantity else "A lot"
+    days = f" over {market.delivery_days} days" if market.delivery_days else ""
+    gain = f"{market.multiplier:,.6g} {market.currency}".rstrip()
+    return f"{unit}. {lot}{days} gains {gain} when the price rises by 1"
 
 
 def _describe_counts(quotes: Quotes) -> str:

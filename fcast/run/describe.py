@@ -16,6 +16,8 @@ def describe_panel(panel: Panel) -> dict[str, Any]:
         "product": panel.market.root,
         "name": panel.market.label,
         "unit": panel.market.unit,
+        "unit_from": panel.market.unit_from or "the market",
+        "currency": panel.market.currency,
         "multiplier": panel.market.multiplier,
         "frequency": panel.frequency,
         "view": panel.view,

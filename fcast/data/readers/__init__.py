@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from fcast.data.markets import before_format_3
 from fcast.data.quotes import Note, Quotes, merged_notes
 from fcast.data.readers.cells.files import source_name
 from fcast.data.readers.cells.meanings import Cell
@@ -20,6 +19,7 @@ from fcast.data.readers.contracts.expiries import read_expiries
 from fcast.data.readers.contracts.instruments import settle_names
 from fcast.data.readers.contracts.products import Products
 from fcast.data.readers.contracts.rows import Rows
+from fcast.data.readers.contracts.stated_units import in_one_unit
 from fcast.data.readers.contracts.tenors import with_tenors
 from fcast.data.readers.options import ReadOptions
 from fcast.data.readers.tables.blocks import Block
@@ -27,6 +27,7 @@ from fcast.data.readers.tables.layouts import blocks_of, holds_quotes
 from fcast.data.readers.tables.outer_names import named_by_place
 from fcast.data.readers.tables.symbols import Name
 from fcast.data.readers.tables.table import read_tables
+from fcast.data.shifts import shift_note
 from fcast.errors import ConfigError, DataError
 
 __all__ = ["products_from_config", "read_from_config"]
@@ -62,12 +63,14 @@ def _read(config: Mapping[str, Any]) -> Quotes:
     if not len(rows["date"]):
         raise DataError(f"{source} holds no price. Check data.columns.settle and data.root.")
     (market, doubts), named, listed = held.weighed(choice, rows, root), rows.names(held.names), None
+    rows, market, of_unit = in_one_unit(rows, market, options)
     if config.get("expiries") is not None:
         listed = read_expiries(config["expiries"], market, held.products, options)
     if kind == "contract":
         quotes = assembly.contract_quotes(rows, named, market, listed, options, source, doubts)
     elif kind == "rank":
         quotes = assembly.rank_quotes(rows, named, market, listed, options, source)
+        doubts = [*doubts, shift_note(quotes)]
     elif kind == "maturity":
         quotes = assembly.maturity_quotes(rows, named, market, options, source)
     else:
@@ -75,7 +78,7 @@ def _read(config: Mapping[str, Any]) -> Quotes:
 
     read = [note for table in dict.fromkeys(b.table for b in rows.blocks) for note in table.notes]
     early = rows["date"][rows["date"] > np.datetime64("today") + 1]
-    notes = [*read, *notes, *choice.notes, *doubts, left_out, *quotes.notes]
+    notes = [*read, *notes, *choice.notes, *doubts, *of_unit, left_out, *quotes.notes]
     notes.append(Note.on_dates("Kept prices that are dated in the future", early))
     return replace(quotes, notes=merged_notes(notes), layout=_layout(rows.blocks, kind))
 
@@ -84,8 +87,7 @@ def _holdings(config: Mapping[str, Any], root: str) -> tuple[Holdings, list[Note
     if config.get("path") is None:
         raise ConfigError("data=file needs data.path: a file, a folder or a glob.")
     options, source = ReadOptions.from_config(config), source_name(config["path"])
-    markets = config.get("markets")
-    products = Products(markets if options.knows_periods else before_format_3(markets))
+    products = Products(config.get("markets"), for_older_model=not options.knows_periods)
     roots = {*products.codes, root.upper()} - {""}
     tables = read_tables(config["path"], options)
     useful = dict.fromkeys([*filter(holds_quotes, tables)] or [max(tables, key=len)])

@@ -39,6 +39,8 @@ class ReadOptions:
     columns: Mapping[str, str | int] = field(default_factory=dict)
     channels: Sequence[str] = ()
     duplicates: str | None = None
+    unit: str | None = None
+    fitted_unit: str | None = None  # a saved model's, for a newer file that names none
     strips: bool = True
     as_format: int | None = None  # of an older saved model, whose files are read as they were then
 

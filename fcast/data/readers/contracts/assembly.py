@@ -120,7 +120,7 @@ def series_quotes(rows: Rows, market: Market, options: ReadOptions, source: str)
     ranks = np.ones(len(rows["date"]), int)
     kept, notes = rows.once(ranks, options.duplicates)
     if all(block.in_contract_values for block in rows.blocks):
-        market = replace(market, unit="contract value", multiplier=1.0)
+        market = replace(market, unit="contract value", multiplier=1.0, unit_from="the file")
         notes.append(Note("Took the prices as contract values, as files with RINFO hold them", 1))
     return Quotes(_table(rows, kept, rank=ranks), "rank", market, source).noting(*notes)
 

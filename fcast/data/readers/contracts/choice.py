@@ -3,15 +3,22 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
 
 from fcast.data.markets import FIRST_ROOTS, Market
 from fcast.data.quotes import Note
-from fcast.data.readers.contracts.evidence import Evidence, context
-from fcast.data.readers.contracts.products import ALSO_WORDS, Products, other_market_in, words_of
+from fcast.data.readers.contracts.evidence import Evidence
+from fcast.data.readers.contracts.products import (
+    ALSO_WORDS,
+    SECOND_MEANINGS,
+    Products,
+    other_market_in,
+    words_of,
+)
 from fcast.data.readers.contracts.rows import Rows
+from fcast.data.readers.contracts.stated_units import context
 from fcast.data.readers.tables.blocks import Block, Item
 from fcast.data.readers.tables.symbols import Name, without_vendor_marks
 from fcast.data.readers.tables.table import Table
@@ -66,6 +73,9 @@ class Holdings:
         products, held = self.products, self._held
         named = sorted(filter(None, held))
         wanted = products.market(root.upper().removesuffix(OTHER)).root
+        second = SECOND_MEANINGS.get(root.upper())
+        if second in held and wanted != root.upper():  # CA picks out whatever CA is here
+            wanted = second
         wanted = wanted or (named[0] if len(named) == 1 else "")
         kept = self._kept(wanted, *[""] * (not root))
         if root and wanted not in held:
@@ -97,13 +107,10 @@ class Holdings:
             if (why := evidence.contradiction()) and (not root or only_picks):
                 what = f"Did not take it for {market.label} (data.root={market.root} does), since"
                 return Market(called.if_not_built_in), [Note(what, 1, (why,))]
-            if currency := evidence.other_currency():
-                what = f"Left out the unit and multiplier of {market.root}, since the prices are in"
-                notes.append(Note(what, 1, (currency,)))
-                market = replace(market, unit=currency, multiplier=1.0)
-            elif why:
+            if why:
                 notes.append(Note(f"Read as {market.root}, as data.root says, though", 1, (why,)))
-        is_sure = called.is_own and len(called.text) > 1 and self.products.coded(called.text)
+        is_coded = self.products.coded(called.text) == market.root
+        is_sure = called.is_own and len(called.text) > 1 and is_coded
         if not root and market.root in self.products.markets and not is_sure:
             what = f"Took the product to be {market.root} (see data.root), from"
             notes.append(Note(what, 1, (called.text[:80],)))
@@ -111,6 +118,21 @@ class Holdings:
 
     @cached_property
     def _called(self) -> list[list[Called]]:
+        """Where vendors give one code to two markets, the prices say which is meant."""
+        named, meant = self._as_named, {}
+        for called in {called for row in named for called in row if called.is_own}:
+            second = SECOND_MEANINGS.get(without_vendor_marks(called.text).upper())
+            if second and {called.root, second} <= self.products.built_in:
+                with suppress(DataError):  # a product's faults matter once it is chosen
+                    rows = Rows.read(self.blocks, [[c == called for c in row] for row in named])
+                    evidence = self._evidence(called, rows)
+                    fits_first = evidence.prices_fit(self.products.market(called.root))
+                    if not fits_first and evidence.prices_fit(self.products.market(second)):
+                        meant[called] = called._replace(root=second)
+        return [[meant.get(called, called) for called in row] for row in named]
+
+    @cached_property
+    def _as_named(self) -> list[list[Called]]:
         products, spellings = self.products, defaultdict(set)
         for block in self.blocks:
             for text in map(self._stated, block.items):

@@ -1,41 +1,25 @@
 """What in a file speaks against the built-in market that its names suggest."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from fcast.data import unit_choice
 from fcast.data.markets import Market
-from fcast.data.readers.cells.meanings import Cell
 from fcast.data.readers.contracts.instruments import delivery_months
 from fcast.data.readers.contracts.products import other_market_in
 from fcast.data.readers.contracts.rows import Rows
+from fcast.data.readers.contracts.stated_units import stated_unit, texts_near
+from fcast.data.readers.tables.blocks import Block
 from fcast.data.readers.tables.symbols import Name, without_vendor_marks
-from fcast.data.readers.tables.table import Table
 from fcast.data.strips.periods import is_quoted_in_delivery
+from fcast.data.units import PriceUnit
 
 # Roots that another exchange gives to something else: RB is also rebar, and ZC is also coal.
 _SHARED_ROOTS = {"RB", "ZC", "SI", "PL", "RS", "SP", "AD", "BZ", "W", "G", "T"}
-_CURRENCIES = {
-    "USD": r"USD|dollars?|cents/(?:bu|lb)|\$",
-    "CAD": r"CAD|dollars?|\$",
-    "EUR": "EUR|euros?|€",
-    "GBP": "GBP|GBX|pence|p/th(?:erm)?|£",
-    "INR": r"INR|rupees?|Rs(?=[./)])|(?-i:Rs)|₹",
-    "CNY": "CNY|RMB|yuan|元",
-    "JPY": "JPY|yen|¥|円",
-} | {code: code for code in ("AUD", "BRL", "CHF", "KRW", "MYR", "NOK", "RUB", "ZAR")}
 _SURE_LEEWAY = 5  # weekdays by which the expiries of a sure code may miss its rule
-
-
-def context(table: Table, date: int | str) -> list[str]:
-    """The texts that speak of a whole table."""
-    corner = [
-        row[column] for row in table.header for column in (0, date) if isinstance(column, int)
-    ]
-    return [table.grid.sheet, *corner, *table.titles, table.stem]
 
 
 @dataclass
@@ -54,34 +38,48 @@ class Evidence:
         dates_tell = not is_quoted_in_delivery(self.market)
         if (why := self._other_expiries() * dates_tell) or self._is_sure:
             return why
-        words = (other_market_in(text, self.market.root) for text in self._texts)
+        words = (other_market_in(text, self.market.root) for text in texts_near(*self._first_quote))
         if word := next(filter(None, words), ""):
             return f"the file speaks of {word}"
-        if currency := self.other_currency():
-            return f"the prices are in {currency}"
-        return self._other_contracts() * dates_tell
+        if self._unit and self._unit.currency != self.market.currency:
+            return f"the prices are in {self._unit.currency}"
+        return self._other_contracts() * dates_tell or self._other_prices()
 
-    def other_currency(self) -> str:
-        own = _currencies(self.market.unit)
-        for text in self._texts:  # the nearest to the prices decides
-            if own and (found := _currencies(text)):
-                return "" if set(own) & set(found) else found[0]
-        return ""
+    def prices_fit(self, market: Market) -> bool:
+        """Whether that market has traded at the first prices, in whole money or in hundredths."""
+        coins = (market, unit_choice.in_other_coin(market))
+        return any(unit_choice.could_trade_at(each, self._first_price, 1) for each in coins)
 
     @property
     def _is_sure(self) -> bool:
         code = without_vendor_marks(self.called).upper()
         return code == self.market.root and code not in _SHARED_ROOTS
 
+    @property
+    def _first_quote(self) -> tuple[Block, int]:
+        return self.rows.blocks[self.rows["block"][0]], self.rows["row"][0]
+
     @cached_property
-    def _texts(self) -> list[str]:
-        """The first price, its labels, the words in its row and those around its table."""
-        if not len(self.rows["date"]):
-            return []
-        block, row = self.rows.blocks[self.rows["block"][0]], self.rows["row"][0]
-        table, price = block.table, block.fields["settle"]
-        words = [table.cell(row, c) for c in range(table.width) if table.holds(c) == Cell.TEXT]
-        return [table.cell(row, price), *table.labels(price), *words, *context(table, block.date)]
+    def _unit(self) -> PriceUnit | None:
+        return stated_unit(*self._first_quote, self.market)
+
+    @cached_property
+    def _first_price(self) -> float:
+        """A product sets the calendar of every forecast, so later prices have no say in it."""
+        return unit_choice.end_prices(self.rows["date"], self.rows["settle"])[0]
+
+    def _other_prices(self) -> str:
+        block = self._first_quote[0]
+        options = block.table.options
+        if options.as_format or options.unit or block.in_contract_values:
+            return ""
+        if not np.isnat(self.rows["expiry"]).all():  # the file's own expiries have borne it out
+            return ""
+        says_unit = self._unit and unit_choice.is_decisive(self._unit, self.market)
+        market = self.market.quoted_in(self._unit) if self._unit and says_unit else self.market
+        if unit_choice.fitting_coin(market, (self._first_price,)):
+            return ""
+        return f"it has never traded near {self._first_price:.6g} {market.unit}"
 
     @cached_property
     def _last_rows(self) -> np.ndarray:
@@ -129,11 +127,3 @@ class Evidence:
         moving = pd.Series(prices[late]).groupby(months[late].view(int)).nunique() > 1
         due = self.market.last_trade(np.unique(months)) + 9 < dates.max()
         return "its contracts trade on after they would expire" * bool(moving.sum() > due.sum() / 2)
-
-
-def _currencies(text: str) -> list[str]:
-    return [
-        code
-        for code, signs in _CURRENCIES.items()
-        if re.search(rf"(?i)(?:(?<![a-z])|(?=\W))(?:{signs})(?:(?![a-z\d])|(?<=\W))", text)
-    ]

@@ -3,7 +3,14 @@
 import re
 from functools import cache
 
-from fcast.data.markets import Extra, Market, known_markets, name_key, roots_by_name
+from fcast.data.markets import (
+    Extra,
+    Market,
+    before_format_3,
+    known_markets,
+    name_key,
+    roots_by_name,
+)
 from fcast.data.readers.tables.symbols import ELSEWHERE, without_vendor_marks
 
 _DESCRIPTIONS = {
@@ -23,6 +30,9 @@ _OTHER_KINDS = {
     "G": "SINGAPORE",
 } | dict.fromkeys(("DEB", "F7B", "FDB", "FBB"), "PEAK PEAKLOAD OFFPEAK")
 _THE_HUB = re.compile(r"(?<![A-Za-z])THE(?![A-Za-z])(?![ _](?!GAS|NAT|BASE|FUT)[A-Z]{2})")
+# Codes that one vendor gives to a built-in market, and another vendor to the one named here:
+# London cocoa is QC at Bloomberg and CA at Barchart.
+SECOND_MEANINGS = {"QC": "LCC", "CA": "LCC"}
 _SIZES = ("MICRO", "MINI")
 # In a title, a label or a file's name these are more often words, places or fields than products.
 ALSO_WORDS = {"US", "CA", "DA", "DC", "EN", "HE", "KW", "LE", "ML", "MO", "PA", "PL", "WI", "HV"}
@@ -42,9 +52,10 @@ def other_market_in(text: str, root: str) -> str:
 class Products:
     """The known markets, by code and by description."""
 
-    def __init__(self, extra: Extra) -> None:
-        self.markets = known_markets(extra)
-        built_in = known_markets() if extra else self.markets
+    def __init__(self, extra: Extra, for_older_model: bool = False) -> None:
+        as_known = before_format_3 if for_older_model else lambda extra: extra
+        self.markets = known_markets(as_known(extra))
+        built_in = known_markets(as_known(None)) if extra else self.markets
         self.built_in = {root for root, own in self.markets.items() if own == built_in.get(root)}
         self.codes = roots_by_name(self.markets)
         phrases = {phrase: root for root, own in _DESCRIPTIONS.items() for phrase in own}
