@@ -2,9 +2,10 @@
 
 import numpy as np
 import pandas as pd
+import torch
 
 from fcast.backtest.by_contract import contract_figures
-from fcast.backtest.joint import book_quantiles
+from fcast.backtest.joint import batches, joint_shape
 from fcast.backtest.walk_forward import Forecasts
 from fcast.data.calendars import as_days
 from fcast.data.listed import Listed
@@ -12,8 +13,9 @@ from fcast.data.panel import Panel
 from fcast.data.strips.periods import delivery_weights
 from fcast.model.forecaster import Forecaster
 from fcast.model.quantiles import column_name
+from fcast.model.slots import Slots
+from fcast.model.windows import Windows
 
-_ORIGINS_AT_ONCE = 200
 _KEYS = ["model", "origin", "horizon", "target_date", "strip", "delivery", "months"]
 
 
@@ -27,8 +29,8 @@ def strip_table(
     """
     panel = forecasts.windows.panel
     assert panel.quotes is not None and panel.quotes.strips is not None
-    chunks = np.split(positions, range(_ORIGINS_AT_ONCE, len(positions), _ORIGINS_AT_ONCE))
-    parts = [_rows(model, forecasts, chunk, panel.quotes.strips) for chunk in chunks]
+    origins, daily = panel.days[forecasts.windows.ends[positions]], Listed.daily(panel.quotes)
+    parts = [_rows(model, forecasts, positions[batch], daily) for batch in batches(origins)]
     table = pd.concat(parts).assign(model=name).sort_values(["origin", "horizon"], kind="stable")
     quantiles = [column_name(level) for level in forecasts.windows.levels]
     if scored:
@@ -42,32 +44,66 @@ def strip_table(
 
 
 def _rows(
-    model: Forecaster, forecasts: Forecasts, positions: np.ndarray, strips: pd.DataFrame
+    model: Forecaster, forecasts: Forecasts, positions: np.ndarray, daily: Listed
 ) -> pd.DataFrame:
     windows = forecasts.windows.at(forecasts.windows.ends[positions])
     panel, listed = windows.panel, windows.contracts()
+    assert panel.quotes is not None and panel.quotes.strips is not None
+    slots = Slots(daily, np.searchsorted(daily.days, listed.days))
+    strips = panel.quotes.strips
     strips = strips[np.isin(as_days(strips["date"]), listed.days)].rename(
         columns={"date": "origin"}
     )
     window = np.searchsorted(listed.days, as_days(strips["origin"]))
     weights = _weights(panel, listed.at(window), strips)
-    moves = contract_figures(model, forecasts, positions)[..., 0] - listed.settle[:, None]
-    book = strips.groupby("origin").cumcount().to_numpy()
-    books = np.zeros((len(positions), book.max(initial=0) + 1, weights.shape[1]))
-    # A joint distribution has no slot for a month whose last day is the origin.
-    order = np.argsort(listed.expiries <= listed.days[:, None], axis=1, kind="stable")
-    books[window, book] = np.take_along_axis(weights, order[window], 1)
+    figures = contract_figures(model, forecasts, positions) - listed.settle[:, None, :, None]
     parts = []
     for step, horizon in enumerate(windows.horizons):
         targets = panel.dates_ahead(windows.ends, horizon)
-        forecast = strips["settle"] + np.where(weights > 0, weights * moves[window, step], 0).sum(1)
-        weekdays = np.maximum(np.busday_count(listed.days, targets), 1)
-        changes = book_quantiles(panel, model, listed.days, weekdays, books, windows.levels)
-        part = strips.assign(horizon=horizon, target_date=targets[window], forecast=forecast)
-        for column, level in enumerate(windows.levels):
-            part[column_name(level)] = forecast + changes[window, book, column]
-        parts.append(part[forecast.notna()])
+        moves = np.where(weights[..., None] > 0, figures[window, step], 0)
+        move, quantiles = np.hsplit(np.einsum("sm,smf->sf", weights, moves), [1])
+        in_step = np.where(np.isnan(move), 0, quantiles - move)
+        spans = _spans(model, windows, slots, window, weights, targets, in_step)
+        prices = strips[["settle"]].to_numpy() + move + np.pad(spans, ((0, 0), (1, 0)))
+        part = strips.assign(horizon=horizon, target_date=targets[window])
+        part[["forecast", *map(column_name, windows.levels)]] = prices
+        parts.append(part.dropna(subset="forecast"))
     return pd.concat(parts)
+
+
+def _spans(
+    model: Forecaster,
+    windows: Windows,
+    slots: Slots,
+    window: np.ndarray,
+    weights: np.ndarray,
+    targets: np.ndarray,
+    in_step: np.ndarray,
+) -> np.ndarray:
+    """Strip × level: from the forecast to each quantile.
+
+    ``in_step`` is what that would be if a strip's months moved as one. It is narrowed by as much as
+    they offset each other. A model with a joint distribution of its own, or with no ranges yet,
+    takes the quantiles of the joint distribution instead.
+    """
+    listed = windows.contracts()
+    book = np.arange(len(window)) - np.searchsorted(window, window)
+    books = torch.zeros(len(listed.days), book.max(initial=0) + 1, slots.numbers.shape[1]).double()
+    # A joint distribution has no slot for a month whose last day is the origin.
+    order = np.argsort(listed.expiries <= listed.days[:, None], axis=1, kind="stable")
+    held = np.take_along_axis(weights, order[window, : books.shape[2]], 1)
+    books[window, book] = torch.from_numpy(held)
+    with torch.no_grad():
+        shape = joint_shape(slots, model)
+        joint = shape.forecast.after(np.maximum(np.busday_count(listed.days, targets), 1))
+        covariance = joint.covariance.double()
+        together = ((books @ covariance) * books).sum(2).clamp(min=0).sqrt()
+        apart = (books * covariance.diagonal(dim1=1, dim2=2).clamp(min=0).sqrt()[:, None]).sum(2)
+        spans = in_step * (together / apart).nan_to_num(1.0).numpy()[window, book, None]
+        if shape.is_own or np.isnan(spans).any():
+            own = joint.quantiles(books, windows.levels).numpy()[window, book]
+            spans = np.where(shape.is_own | np.isnan(spans), own, spans)
+    return spans
 
 
 def _weights(panel: Panel, listed: Listed, strips: pd.DataFrame) -> np.ndarray:
