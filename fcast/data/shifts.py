@@ -34,7 +34,9 @@ def shifted_dates(quotes: Quotes) -> pd.Series:
     # The farther the shift, the more of the curve must bear it out: smooth ones match by chance.
     needed = np.minimum(LEAST_SPREADS + np.abs(shifts) - 1, ENOUGH_SPREADS)
     slid[spreads.shape[1] - np.abs(shifts) < needed] = np.inf
-    best = slid.argmin(0)
+    # Seasons repeat, so shifts a year apart fit alike. The prices themselves tell them apart.
+    levels = np.array([_misfit(prices[odd], prices[odd + 1], rolled[odd] + by) for by in shifts])
+    best = np.where(np.isfinite(slid) & (slid <= 2 * slid.min(0)), levels, np.inf).argmin(0)
     # A date on which the front spreads jump is no shift, so the same contracts must fit badly.
     unslid = np.array(
         [
@@ -80,7 +82,7 @@ def _by_rank(quotes: Quotes) -> tuple[pd.DatetimeIndex, np.ndarray, np.ndarray]:
 def _misfit(
     before: np.ndarray, after: np.ndarray, steps: np.ndarray, skip: np.ndarray | int = 0
 ) -> np.ndarray:
-    """The mean change in the spreads, if each column has moved so many contracts along.
+    """The mean change, if each column has moved so many contracts along.
 
     ``skip`` leaves out the nearest columns.
     """

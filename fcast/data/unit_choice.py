@@ -65,9 +65,9 @@ def with_unit(
     if given is not None:
         return _as_given(market, str(given), ends_above_zero, said)
     usual = market
-    if fitted and (earlier := price_unit(fitted, market.currency)):
+    if fitted and fitted != market.unit and (earlier := price_unit(fitted, market.currency)):
         market = replace(market.quoted_in(earlier), unit_from="the saved model")
-    if said and is_decisive(said, market):
+    if said and is_decisive(said, usual):
         return _as_said(usual, said, ends_above_zero)
     found = fitting_coin(market, ends_above_zero)
     if found is None:

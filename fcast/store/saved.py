@@ -15,8 +15,10 @@ from fcast.backtest.by_named_spread import with_named_spreads
 from fcast.backtest.by_strip import strip_table
 from fcast.backtest.departures import departure_table
 from fcast.backtest.walk_forward import Forecasts, forecast
+from fcast.data.markets import Market
 from fcast.data.panel import Panel
 from fcast.data.sources import panel_from_config, products_in
+from fcast.data.units import price_unit
 from fcast.errors import DataError, FcastError, UnmetNeedError
 from fcast.model.catalog import build_model, shipped_targets, targets_in
 from fcast.model.forecaster import Forecaster, covariates_read
@@ -59,6 +61,7 @@ def saved_model_bytes(
         "model": config,
         "data": data,
         "covariates": covariates.kept(read, panel),
+        "unit": panel.market.unit,
         "panel": _identity(panel)
         | {"spreads": panel.spreads, "named_spreads": [s.name for s in panel.named_spreads]},
         "horizons": windows.horizons,
@@ -152,12 +155,14 @@ class SavedModel:
         changes = covariates.to_read(self.about, changes)
         spreads = [*fitted["spreads"], *fitted.get("named_spreads", ())]
         settings = earlier | {"end": None, "view": fitted["view"], "spreads": spreads}
+        settings["fitted_unit"] = self.about.get("unit")
         if fitted["view"] == "constant_maturity":
             settings["maturities"] = [int(name) for name in fitted["series"]]
         if fitted["view"] == "nearby":
             settings["nearbys"] = len(fitted["series"])
         if source not in (None, earlier["source"]):
             settings |= {"source": source, "path": None}
+            settings["unit"] = settings.get("unit") if source == "file" else None
         may_hold_others = changes.get("path") is not None or settings["source"] == "archive"
         if may_hold_others and fitted["view"] != "oil_market":
             settings["root"] = earlier["root"] or fitted["product"] or None
@@ -186,6 +191,7 @@ class SavedModel:
                     f"The data does not match the saved model: its {what} is {found!r}, and the "
                     f"model was fitted on {wanted!r}. Give it the same market, or fit a new model."
                 )
+        self._check_same_unit(panel)
         self._check_same_prices(panel)
         try:
             self.model.needs(panel, horizon).check(panel)
@@ -195,6 +201,17 @@ class SavedModel:
             raise DataError(
                 f"The saved model needs {least} {panel.period_name}s of history; "
                 f"the data has {len(panel)}. {USE_AUTO}"
+            )
+
+    def _check_same_unit(self, panel: Panel) -> None:
+        """``data.unit`` may correct the unit that the run assumed."""
+        fitted, market = self.about.get("unit", ""), panel.market
+        if price_unit(fitted) and market.unit != fitted and market.unit_from != "data.unit":
+            now = "are not in that unit" if market.unit == Market.unit else f"are in {market.unit}"
+            raise DataError(
+                f"The data does not match the saved model: it was fitted on prices in {fitted}, "
+                f"and these {now}. Convert them or fit a new model. If both are in one unit, "
+                "state it with data.unit."
             )
 
     def _check_same_prices(self, panel: Panel) -> None:

@@ -73,7 +73,8 @@ class Evidence:
         options = block.table.options
         if options.as_format or options.unit or block.in_contract_values:
             return ""
-        if not np.isnat(self.rows["expiry"]).all():  # the file's own expiries have borne it out
+        is_dated = any(name.kind == "day" for name in self.names)
+        if is_dated or not np.isnat(self.rows["expiry"]).all():  # its expiries have borne it out
             return ""
         says_unit = self._unit and unit_choice.is_decisive(self._unit, self.market)
         market = self.market.quoted_in(self._unit) if self._unit and says_unit else self.market
