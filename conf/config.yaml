@@ -112,4 +112,19 @@ hydra:
         fcast combine RESULTS...                  combine them
         fcast simulate RESULTS [FILE]             draw scenario paths
         fcast risk RESULTS POSITIONS              what a book could gain or lose
-        fcast pretrain FOLDER                     train globalnet on your own markets
+        fcast pretrain FOLDER                     train a network on many markets
+
+      Each command explains itself, as in: fcast risk --help
+
+      The usual settings of a run:
+
+        model=NAME          ftdnn by default; auto is the one that we recommend
+        horizon=N           periods ahead: a number, or a list such as [1,3,6]
+        data=NAME           a sample market, or archive; wti by default
+        data.path=FILE      your own settlement prices, with data.root=CL if they name no product
+        data.frequency=     monthly, weekly or daily
+        data.spreads=       calendar spreads to forecast, such as [Mar-Apr]
+        backtest.start=     the first forecast origin of the backtest
+        out=FOLDER          where to write; by default a new folder under results/
+
+      Example: fcast data=natgas model=auto 'horizon=[1,3]' out=gas

@@ -14,20 +14,24 @@ OUTPUT = {"out": None, "overwrite": False}
 
 
 def parse(
-    usage: str,
+    manual: str,
     arguments: list[str],
     defaults: Mapping[str, Any],
     least: int,
     most: int | None = None,
 ) -> tuple[list[str], Config, Config]:
-    """The paths, the command's own settings, and its ``data.*`` settings."""
+    """The paths, the command's own settings, and its ``data.*`` settings.
+
+    ``manual`` is what ``--help`` prints. Its first paragraph is the command's usage.
+    """
     if {"-h", "--help"} & set(arguments):
-        print(f"Usage: {usage}")
+        print(f"Usage: {manual}")
         raise SystemExit(0)
+    usage = manual.partition("\n\n")[0]
+    command = usage.split()[1]
     paths = [argument for argument in arguments if _is_path(argument)]
     if len(paths) < least or len(paths) > (len(paths) if most is None else most):
-        raise ConfigError(f"Usage: {usage}")
-    command = usage.split()[1]
+        raise ConfigError(f"Usage: {usage}\nSee fcast {command} --help.")
     settings: Config = {}
     data: Config = {}
     for argument in (each for each in arguments if each not in paths):

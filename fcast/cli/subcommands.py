@@ -9,13 +9,60 @@ from fcast.settings.config import Config, data_config
 if TYPE_CHECKING:
     from fcast.results import Results
 
+_CHECK = """fcast check [FILE] [data=NAME] [data.KEY=VALUE ...]
+
+Show how a file is read: its product, unit and dates, what was left out, and doubtful prices.
+Nothing is fitted or written.
+
+  FILE      a file, a folder or a glob of settlement prices
+  data      a built-in data set in place of a file, such as natgas
+  data.KEY  overrides a guess, such as data.root=CL or data.day_first=true
+
+Example: fcast check my_quotes.xlsx data.root=CL"""
+_PREDICT = """fcast predict MODEL [FILE] [data.KEY=VALUE ...] [quantiles=[LEVEL,...]] [out=FOLDER]
+
+Forecast again from a saved model, without fitting anything.
+
+  MODEL      a results folder, or a model's file in its models/
+  FILE       newer quotes to start from; by default the run's own data, read again
+  data       a built-in data set in place of a file, such as archive
+  data.KEY   how to read the quotes, such as data.end=2024-06-28
+  quantiles  levels beside the usual seven, such as [0.01,0.99]
+  out        a folder for the forecast's tables; without it they are only printed
+  overwrite  replace an earlier forecast in that folder
+  trust      allow the model's file to import a class that is not part of fcast
+
+Example: fcast predict results/gas new_quotes.csv out=today"""
+_COMPARE = """fcast compare FOLDER... [out=FOLDER]
+
+Rank the models of finished runs on the same data, on the origins that they all share.
+
+  FOLDER     a results folder
+  out        the folder to write; by default a new one under results/
+  overwrite  replace earlier results in that folder
+
+Example: fcast compare results/ftdnn results/auto out=both"""
+_COMBINE = """fcast combine FOLDER... [members=[A,B]] [weights=equal|recursive|rolling] [out=FOLDER]
+
+Average the forecasts of finished runs, and rank that combination beside its members.
+
+  FOLDER     a results folder
+  members    the models to average; by default all but the benchmarks
+  weights    equal, or by inverse mean squared error: of all past forecasts (recursive), or of
+             the latest (rolling)
+  window     how many forecasts rolling weights look back on; 12 by default
+  name       the combination's name in the results
+  out        the folder to write; by default a new one under results/
+  overwrite  replace earlier results in that folder
+
+Example: fcast combine results/var results/ftdnn weights=rolling out=blend"""
+
 
 def check(arguments: list[str]) -> None:
     from fcast.cli.products import data_configs
     from fcast.report.data_check import print_data_check
 
-    usage = "fcast check [FILE] [data=NAME] [data.KEY=VALUE ...]"
-    paths, settings, data = parse(usage, arguments, {"data": None}, 0, 1)
+    paths, settings, data = parse(_CHECK, arguments, {"data": None}, 0, 1)
     data |= {"path": paths[0]} if paths else {}
     config = data_config(settings["data"] or ("file" if "path" in data else "wti"), data)
     for count, product in enumerate(data_configs(config)):
@@ -24,12 +71,8 @@ def check(arguments: list[str]) -> None:
 
 
 def predict(arguments: list[str]) -> None:
-    usage = (
-        "fcast predict MODEL [FILE] [data.KEY=VALUE ...] [quantiles=[LEVEL,...]] [out=FOLDER] "
-        "[trust=true]"
-    )
     options = {"data": None, "trust": False, "quantiles": None}
-    paths, settings, data = parse(usage, arguments, OUTPUT | options, 1, 2)
+    paths, settings, data = parse(_PREDICT, arguments, OUTPUT | options, 1, 2)
     from fcast.backtest.by_named_spread import legs_table
     from fcast.report.terminal import print_outlook
     from fcast.run.describe import describe_panel
@@ -51,19 +94,15 @@ def predict(arguments: list[str]) -> None:
 
 
 def compare(arguments: list[str]) -> None:
-    paths, settings, _ = parse("fcast compare FOLDER... [out=FOLDER]", arguments, OUTPUT, 1)
+    paths, settings, _ = parse(_COMPARE, arguments, OUTPUT, 1)
     from fcast.run.compare import compare as compare_runs
 
     _finish(compare_runs(paths), paths, settings, "comparison")
 
 
 def combine(arguments: list[str]) -> None:
-    usage = (
-        "fcast combine FOLDER... [members=[A,B]] [weights=equal|recursive|rolling] [window=12] "
-        "[name=NAME] [out=FOLDER]"
-    )
     options = {"members": None, "weights": "equal", "window": 12, "name": "combination"}
-    paths, settings, _ = parse(usage, arguments, OUTPUT | options, 1)
+    paths, settings, _ = parse(_COMBINE, arguments, OUTPUT | options, 1)
     from fcast.run.combine import combine as combine_runs
 
     results = combine_runs(paths, **{key: settings[key] for key in options})
