@@ -9,7 +9,7 @@ import tomllib
 from pathlib import Path
 
 PYPROJECT = Path(__file__).resolve().parents[1] / "pyproject.toml"
-DEVELOPERS_EXTRAS = ("test", "benchmark")
+DEVELOPERS_EXTRAS = ("test", "docs", "benchmark")
 
 
 def run_time_requirements() -> list[str]:
