@@ -34,7 +34,7 @@ def print_curve(quotes: Quotes, out: Path) -> None:
 
 def render_curve(quotes: Quotes) -> str:
     months = _last_curve(quotes)
-    curve = [Item(_chart(quotes, months)), Item(_table(quotes, months), narrow=True)]
+    curve = [Item(_chart(quotes, months)), Item(_table(quotes, months), folded=True)]
     notes = [Item(wording.data_note(asdict(note), 5)) for note in quotes.notes]
     sections = [Section("The monthly curve", curve), Section("Dropped or assumed", notes)]
     return render_page(_title(quotes), [_summary(quotes, months)], sections, cautions(quotes))

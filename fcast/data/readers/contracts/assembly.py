@@ -70,8 +70,9 @@ def contract_quotes(
         market, last_days = found[0], np.where(unknown, found[1], last_days)
         notes += found[2]
     kept, duplicates = rows.once(months.view(np.int64) * counts.max() + counts, options.duplicates)
-    ends = {"delivery_end": as_days(months + counts) - 1} if has_strips else {}
-    table = _table(rows, kept, delivery=months, **ends, expiry=last_days)
+    table = _table(rows, kept, delivery=months, expiry=last_days)
+    if has_strips:
+        table["delivery_end"] = (as_days(months + counts) - 1)[kept].astype("datetime64[s]")
     return Quotes.of_contracts(table, market, source).noting(*notes, *duplicates)
 
 

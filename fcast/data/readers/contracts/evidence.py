@@ -43,6 +43,8 @@ class Evidence:
             return f"the file speaks of {word}"
         if self._unit and self._unit.currency != self.market.currency:
             return f"the prices are in {self._unit.currency}"
+        # Curves with strips often show the month in delivery too, whatever their market.
+        dates_tell &= not any(name.period for name in self.names)
         return self._other_contracts() * dates_tell or self._other_prices()
 
     def prices_fit(self, market: Market) -> bool:

@@ -38,6 +38,7 @@ def long_block(
         positions, names = _names(keys, role, column)
     taken = {column, *keys.labelled("rank"), *keys.labelled("maturity"), *keys.labelled("year")}
     taken |= {*keys.labelled("delivery"), *keys.labelled("contract"), *keys.labelled("expiry")}
+    taken |= set(keys.period or ()) if table.options.knows_periods else set()
     taken = (taken - {each.column for each in found if each.field in PRICES}) | {column}
     fields = fields_of(table, [each for each in found if each.column not in taken])
     items = [Item(name) for name in names]

@@ -16,12 +16,15 @@ PRODUCTS = pd.DataFrame(
     columns=["name", "code", "tenor", "first", "last", "price"],
 ).astype({"first": "datetime64[s]", "last": "datetime64[s]"})
 PRODUCTS["after"] = PRODUCTS["last"] + pd.Timedelta(days=1)
+for name, column in {"serial": "first", "last_serial": "last"}.items():
+    PRODUCTS[name] = (PRODUCTS[column] - pd.Timestamp("1899-12-30")).dt.days
 LONG = {
     "names": ("Date,Contract,Settle", "{name}"),
     "names with a load": ("Date,Contract,Settle", "{name} Base"),
     "codes": ("Date,Symbol,Settle", "{code}"),
     "last day": ("Date,Delivery start,Delivery end,Settle", "{first:%F},{last:%F}"),
     "day after": ("Date,Begin,End,Settle", "{first:%d.%m.%Y},{after:%d.%m.%Y}"),
+    "serial numbers": ("Date,delivery_start,delivery_end,Settle", "{serial},{last_serial}"),
     "first and last": ("Date,First day,Last day,Settle", "{first:%F},{last:%F}"),
     "months": ("Date,From,To,Settle", "{first:%b-%y},{last:%b-%y}"),
     "one cell": ("Date,Delivery,Settle", "{first:%F} - {last:%F}"),
@@ -120,6 +123,12 @@ def test_a_range_of_months_may_be_a_spread(read_text):
 )
 def test_the_market_from_a_name(read_text, name, root):
     assert read_text(long_text(*LONG["names"]), name=f"{name}.csv").market.root == root
+
+
+def test_a_month_in_delivery_does_not_disown_the_market(read_text):
+    rows = [f"2023-03-{day},Mar-23,{day}\n2023-03-{day},Q2-23,40" for day in (13, 14, 15)]
+    quotes = clean_quotes(read_text("\n".join(["Date,Contract,Settle", *rows]), name="ttf.csv"))
+    assert quotes.table["contract"].tolist() == ["TTF Q2-23"] * 3
 
 
 def test_an_eex_export(real_data, read):
