@@ -60,7 +60,7 @@ def shift_note(quotes: Quotes) -> Note:
         f"calendar {span}. Check them, or leave them out with data.start or data.end. Shifts"
     )
     examples = [
-        f"{day:%Y-%m-%d}: {abs(shift)} {'farther out' if shift > 0 else 'nearer'}"
+        f"{day:%Y-%m-%d}: about {abs(shift)} {'farther out' if shift > 0 else 'nearer'}"
         for day, shift in zip(shifts.index[:5], shifts, strict=False)
     ]
     return Note(what, len(shifts), tuple(examples))

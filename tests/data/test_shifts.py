@@ -34,7 +34,10 @@ def notes(frame, root):
 def test_a_shifted_stretch_is_named(root, by):
     assert not notes(nearbys(np.zeros(len(DAYS), int)), root)
     (note,) = notes(nearbys(by * ((DAYS >= "2021-03-10") & (DAYS < "2021-06-10"))), root)
-    assert note.examples == (f"2021-03-10: {by} farther out", f"2021-06-10: {by} nearer")
+    assert note.examples == (
+        f"2021-03-10: about {by} farther out",
+        f"2021-06-10: about {by} nearer",
+    )
 
 
 def test_the_samples_only_shifts_are_the_rolls_that_gas_missed(sample_data):

@@ -123,7 +123,7 @@ def diesel():
 def test_a_saved_model_keeps_its_unit(diesel, tmp_path):
     quotes, results = diesel
     assert [results.manifest["data"][key] for key in ("unit", "multiplier")] == ["USD/bbl", 1000]
-    results.save(tmp_path / "run")
+    fcast.save_results(results, tmp_path / "run")
     saved = load_model(tmp_path / "run")
     assert saved.panel("file", {"path": quotes}).market.multiplier == 1000
     in_cents = quotes.rename(columns={"settle": "Settle (cents/gal)"})
