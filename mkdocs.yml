@@ -47,6 +47,7 @@ nav:
       - guide/terms.md
       - guide/daily-job.md
       - guide/hedging.md
+      - guide/power.md
       - guide/saved-models.md
       - guide/many-markets.md
       - guide/covariates.md
