@@ -1,0 +1,64 @@
+"""The product and the delivery that a book's cell names, before any market is known."""
+
+import re
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from fcast.data.readers.cells.dates import month_number
+from fcast.data.readers.contracts.products import Products
+from fcast.data.readers.tables.delivery_periods import Period, read_period
+from fcast.data.readers.tables.symbols import Name, meanings, without_vendor_marks
+
+_KIND_WORDS = re.compile(r"(?i)\b(?:futures?|fut|swaps?|physical|strip|cma|base(?:load)?)\b\W*$")
+_EXPIRY = re.compile(r"(?P<product>.*\w) (?P<day>\d\d[A-Za-z]{3}\d\d)")  # NG 27DEC24
+_MONTH_FIRST = re.compile(  # JAN 25 NYMEX NAT GAS, or Q1-25 TTF
+    r"(?P<when>[^\W_]{1,10}[ '’/-]?(?:20)?\d\d)[ ,:-]+(?P<product>\D+)"
+)
+
+
+class Reading(NamedTuple):
+    """One way to read a name. ``text`` is the part that says when."""
+
+    product: str
+    when: Period | Name
+    text: str
+
+
+@cache
+def known_products() -> Products:
+    return Products(None)
+
+
+@lru_cache(maxsize=2**16)
+def readings(text: str) -> tuple[Reading, ...]:
+    """The likeliest first. There are none in a spread, or in a product's name alone."""
+    text = _KIND_WORDS.sub("", text).strip() or text
+    if dated := _EXPIRY.fullmatch(text):
+        if month_number(dated["day"][2:5]):
+            return (Reading(dated["product"], Name("day"), dated["day"]),)
+    if found := _readings(text) or _readings(without_vendor_marks(text)):
+        return found
+    if turned := _MONTH_FIRST.fullmatch(text):
+        bare = [each for each in _readings(turned["when"]) if each.when.kind != "rank"]
+        return tuple(
+            each._replace(product=f"{each.product} {turned['product']}".strip()) for each in bare
+        )
+    return ()
+
+
+def names_months(text: str) -> bool:
+    """Whether a text, by itself, surely names delivery months. T17 or a date may be anything."""
+    return any(
+        each.when.kind not in ("rank", "day", "days")
+        and not re.fullmatch(r"[\d.,]{1,5}|\d{7,}", text)
+        and (not each.product or known_products().described(each.product))
+        for each in readings(text)
+    )
+
+
+def _readings(text: str) -> tuple[Reading, ...]:
+    if period := read_period(text):
+        return (Reading(period.product, period, text),)
+    names = [name for name in meanings(text) if name.kind in ("contract", "rank", "day")]
+    names.sort(key=lambda name: -len(name.product))
+    return tuple(Reading(name.product, name, text) for name in names)

@@ -1,0 +1,144 @@
+"""A user's file of positions, read into entries. What changes a row is used or refused."""
+
+import glob
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from fcast.data.readers.cells.files import Source, read_grids, source_name
+from fcast.data.readers.cells.meanings import Lexicon
+from fcast.data.readers.options import ReadOptions
+from fcast.errors import DataError
+from fcast.scenarios.books.names import known_products
+from fcast.scenarios.books.reading.across import months_down
+from fcast.scenarios.books.reading.block import Block, Column, left_out
+from fcast.scenarios.books.reading.columns import Roles, column_roles, holds_positions
+from fcast.scenarios.books.reading.entries import FORM, Entries, read_entries
+from fcast.scenarios.books.reading.finding import Sheet
+from fcast.scenarios.books.reading.measures import LOTS, read_measure
+from fcast.scenarios.books.reading.refusals import check_table
+from fcast.scenarios.books.reading.rows import is_void_title, position_rows
+from fcast.scenarios.books.reading.statement import telling_columns
+from fcast.scenarios.books.reading.words import plain
+
+_HOLDINGS = re.compile(r"(open |net )?positions?( summary)?|holdings")
+_DEALINGS = re.compile(
+    r"trades|transactions|executions|fills|(trade )?(confirmations?|history)|purchases? (and )?sales?"
+    r"|.*performance summary|orders"
+)
+
+
+@dataclass(frozen=True)
+class WrittenBook:
+    """``tables`` has each table's entries. ``notes`` name what was left out or assumed."""
+
+    tables: list[list[Entries]]
+    notes: list[str]
+
+
+def read_book(source: Source, options: ReadOptions | None = None) -> WrittenBook:
+    options = options or ReadOptions()
+    blocks, notes = _blocks(source, options)
+    tables = []
+    has_holdings = any(_is_about(block, _HOLDINGS) for block in blocks)
+    for block in blocks:
+        roles = column_roles(block)
+        if not holds_positions(roles):
+            notes.append(_left_out(block, "a table without contracts and amounts"))
+        elif any(map(is_void_title, block.titles)):
+            notes.append(_left_out(block, "a table of what is cancelled or closed"))
+        elif has_holdings and _is_about(block, _DEALINGS):
+            notes.append(_left_out(block, "a table of trades, beside one of open positions"))
+        else:
+            tables += filter(None, [_entries(block, options.decimal)])
+            notes += block.notes
+    if not tables:
+        raise DataError(
+            " ".join([f"{source_name(source)} holds no positions under a header. {FORM}", *notes[:3]])
+        )
+    return WrittenBook(tables, list(dict.fromkeys(notes)))
+
+
+def _blocks(source: Source, options: ReadOptions) -> tuple[list[Block], list[str]]:
+    is_path = isinstance(source, str) and not glob.has_magic(source)
+    if is_path and not Path(str(source)).expanduser().exists():
+        raise DataError(f"There is no file of positions at {source}.")
+    grids = [grid for grid in read_grids(source, options) if grid.codes.size]
+    if not grids:
+        raise DataError(f"{source_name(source)} is empty. {FORM}")
+    lexicon, blocks, notes = Lexicon(grids, options), [], []
+    for grid, offset in zip(grids, lexicon.offsets, strict=False):
+        sheet = Sheet(grid, lexicon, int(offset))
+        found = list(sheet.blocks())
+        blocks += [turned for block in found if len(turned := months_down(block))]
+        notes += [note.what + "." for note in grid.notes] + sheet.notes(found)
+    return blocks, notes
+
+
+def _is_about(block: Block, subject: re.Pattern[str]) -> bool:
+    """By a title, or by a first column that repeats the section's name in every row."""
+    first = block.columns[0]
+    repeated = [first.header] if first.values == [first.header] else []
+    return any(subject.fullmatch(plain(title)) for title in (*block.titles, *repeated))
+
+
+def _left_out(block: Block, what: str) -> str:
+    headers = ", ".join(filter(None, (column.header for column in block.columns)))
+    return left_out(block.grid, block.lines, what, headers)
+
+
+def _entries(block: Block, decimal: str | None) -> list[Entries]:
+    block = position_rows(block, decimal)
+    roles = column_roles(block)
+    if not len(block) or not holds_positions(roles):
+        return []
+    roles["amount"] = _amounts_to_use(block, roles)
+    check_table(block, roles)
+    entries = read_entries(block, roles, decimal)
+    used = [*telling_columns(block, roles), *roles["amount"], *roles["status"], *roles["level"]]
+    used += [each for role in ("start", "end", "lot size", "currency") for each in roles[role][:1]]
+    if unused := [column.name for column in block.columns if column.values and column not in used]:
+        block.notes.append(f"Not used: {block.grid.name}, {', '.join(unused)}.")
+    if any(terms.kind == "physical" for each in entries for terms in each.terms):
+        block.notes.extend(
+            f"Physical volumes are taken as still to be priced at the futures, whatever "
+            f"{column.name} says. Give a deal at a fixed price as a swap."
+            for column in (*roles["price"], *roles["location"])[:1]
+        )
+    return entries
+
+
+def _amounts_to_use(block: Block, roles: Roles) -> list[Column]:
+    """A plain header puts aside "Amount", which may be money, and "Target lots" beside "Lots"."""
+    columns = [column for column in roles["amount"] if column.values] or roles["amount"]
+    measures = {column: read_measure(column.header) for column in columns}
+    has_sides = any(measure.side for measure in measures.values())
+    if any(measure.is_sure for measure in measures.values()):
+        columns = [
+            column
+            for column, each in measures.items()
+            if each.is_sure or each.kind or (has_sides and plain(column.header) == "net")
+            or plain(column.header).startswith("hedge")
+        ]
+
+    def is_plain(column: Column) -> bool:
+        return not measures[column].rest or bool(known_products().coded(measures[column].rest))
+
+    def family(column: Column) -> tuple:
+        each = measures[column]
+        return each.side, each.kind == "physical", each.unit in (None, LOTS)
+
+    kept = []
+    for column in columns:
+        rivals = [each for each in columns if each is not column and family(each) == family(column)]
+        if is_plain(column) or not rivals:
+            kept.append(column)
+        elif not any(map(is_plain, rivals)):
+            if measures[column].side:
+                kept.append(column)
+                continue
+            raise DataError(
+                f"{block.grid.name}: {column.name} and {rivals[0].name} may add up, or say one "
+                "thing twice. Keep one column of amounts, with a row for each position."
+            )
+    return kept

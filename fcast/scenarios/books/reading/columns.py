@@ -1,0 +1,113 @@
+"""The part that each column of a book plays, told by its header and by its values."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Container
+
+from fcast.scenarios.books.names import known_products, names_months, readings
+from fcast.scenarios.books.reading import words
+from fcast.scenarios.books.reading.amounts import is_amount
+from fcast.scenarios.books.reading.block import Block, Column
+from fcast.scenarios.books.reading.headers import header_role
+from fcast.scenarios.books.reading.measures import header_measure, read_measure
+from fcast.scenarios.books.reading.words import plain
+
+Roles = defaultdict[str, list[Column]]
+
+_SAMPLE = 60  # distinct values that tell a column; every row is checked when it is used
+_NAMES_AND_REMARKS = ("id", "owner", "party", "remark", "stamp", "edition")
+_OF_FIGURES = ("option", "lot size", "price", "fixed price", "share", "currency", "year")
+_SWITCHES = re.compile(r"(is |in )?(include|included|exclude|excluded|ignore|use)")
+
+
+def column_roles(block: Block) -> Roles:
+    roles: Roles = defaultdict(list)
+    for column in block.columns:
+        roles[_role(column)].append(column)
+    # A date or a description names the contract only where nothing plainer does.
+    for fallback in ("month", "description", "expiry"):
+        if not roles["start"] and not roles["year"] and not any(map(_says_when, roles["contract"])):
+            roles["contract"] += filter(_says_when, roles[fallback])
+            roles[fallback] = [each for each in roles[fallback] if each not in roles["contract"]]
+    roles["contract"] += roles.pop("month", [])
+    return roles
+
+
+def holds_positions(roles: Roles) -> bool:
+    return bool(roles["amount"] and (roles["contract"] or roles["start"] or roles["year"]))
+
+
+def flag_word(header: str) -> str:
+    """What a yes means under a header such as "Cancelled", "Is buy" or "Physical?"."""
+    word = re.sub(r"^is | (flag|y n|ind)$", "", plain(header))
+    if _SWITCHES.fullmatch(word):
+        return "void" if word.startswith(("ex", "ig")) else "live"
+    is_known = word in words.SIDES or word in words.KINDS or word in words.STATUSES
+    return word if is_known and len(word) > 2 else ""
+
+
+def _role(column: Column) -> str:
+    said, values = header_role(column.header), column.values[:_SAMPLE]
+    measure = header_measure(column.header)
+
+    def all_are(test: Callable[[str], object]) -> bool:
+        return bool(values) and all(map(test, values))
+
+    def all_in(known: Container[str]) -> bool:
+        return all_are(lambda text: plain(text) in known)
+
+    def any_in(known: Container[str]) -> bool:
+        return any(len(text) > 2 and plain(text) in known for text in values)
+
+    is_count = measure is not None and all_are(str.isdecimal)
+    if flag_word(column.header) and all_in(words.YES_OR_NO) and not is_count:
+        return "flag"
+    if measure and said not in ("side", "share", *_NAMES_AND_REMARKS, "option", "lot size"):
+        is_month = said == "contract" and all_are(names_months)
+        if (any(map(is_amount, values)) and not is_month) or (not values and not said):
+            return "amount"
+    if not values:
+        return "contract" if said == "contract" else "empty"
+    if said in _NAMES_AND_REMARKS:
+        return "side" if all_in(words.SIDES) and any_in(words.SIDES) else said
+    if said in _OF_FIGURES:
+        return said
+    if all_in(words.LEVELS) and any_in({"summary", "order"}) and said != "status":
+        return "level"
+    if said in ("side", "status", "pricing", "unit", "per", "start", "end", "shape"):
+        is_kind = said == "pricing" and all_in({"cash", *words.KINDS})
+        return "" if is_kind else said
+    if said == "contract":
+        return "kind" if all_in(words.KINDS) else said
+    if any_in(words.SIDES | words.FLOWS) or any_in(words.KINDS) or said == "kind":
+        return "kind" if said in ("", "kind") or all_are(_is_kind_or_side) else said
+    if all_in(words.SIDES) and (len(values) > 1 or measure):
+        return "side"
+    if all_in(words.STATUSES) and any_in({"cancelled", "canceled", "void", "inactive", "expired"}):
+        return "status"
+    if any_in(words.PRICINGS):
+        return "pricing"
+    if all_are(_is_unit):
+        return "unit"
+    if all_in({"base", "baseload", "peak", "off peak", "offpeak", "on peak"}):
+        return "shape"
+    if said:
+        return said
+    if sum(map(names_months, values)) > len(values) / 2 and not measure:
+        return "month"
+    if all_are(lambda text: len(text) > 1 and known_products().coded(text)):
+        return "product"
+    return "amount" if measure and measure.is_sure and not measure.rest else ""
+
+
+def _is_kind_or_side(text: str) -> bool:
+    return plain(text) in words.KINDS or plain(text) in words.SIDES
+
+
+def _is_unit(text: str) -> bool:
+    measure = read_measure(text)
+    return len(text) > 1 and bool(measure.unit) and not measure.rest and not is_amount(text)
+
+
+def _says_when(column: Column) -> bool:
+    return any(map(readings, column.values[:_SAMPLE]))

@@ -1,0 +1,65 @@
+"""What a column's header says that it holds. The first pattern that fits decides."""
+
+import re
+from functools import lru_cache
+
+from fcast.scenarios.books.reading.words import plain
+
+_ROLES = {
+    "option": r"(.* )?(strike|exercise|premium|put call|call put|option (type|style|right))( .*)?"
+    r"|p c|c p|pc|cp|right|option|put|call",
+    "edition": r"(as of|as at|asof|cob|(report|position|statement|snapshot|valuation|business) date)"
+    r"( date)?|(.* )?(version|revision|scenario|case)",
+    "lot size": r"mult|(contract |price )?multiplier|(lot|contract) (size|units?)|point value"
+    r"|.* per (lot|contract)",
+    "pricing": r"pricing( (type|method|basis|rule|period))?|price type|averaging|settlement type",
+    "fixed price": r"(fixed|trade|deal|contract|agreed|purchase|sale|buy|sell) (price|px)( .*)?",
+    "price": r"(.* )?(price|px)( .*)?",
+    "currency": r"(price |trade |contract )?(currency|ccy|curr|cur)",
+    "unit": r"((qty|quantity|volume|vol|position|notional) )?(units?|uom|unit of measure(ment)?)"
+    r"|measure|einheit",
+    "per": r"((qty|quantity|volume|vol|delivery) )?(frequency|freq|periodicity|per)"
+    r"|(qty|quantity|volume|vol) (type|basis)",
+    "side": r"(.* )?(side|direction|action|b s|s b|buy sell|buy or sell|sell buy|long short|l s"
+    r"|long or short|pay rec(eive)?|bought sold|purchase sale|kauf verkauf)( (ind|indicator|flag|code))?"
+    r"|bs|ls|p s|dir|sign|way|richtung|sens",
+    "status": r"(.* )?(status|state)",
+    "share": r"(.* )?(delta|share|ownership|working interest|weight|factor|probability)( %)?"
+    r"|ratio|months|(number|no) of months|term months|duration",
+    "id": r"(.* )?(id|ref|reference|ticket|conid|isin)|(trade|deal|order) ?(no|num|number|#)?|#|no",
+    "owner": r"(.* )?(desk|book|portfolio|strategy|account|acct|entity|fund|site|plant)"
+    r"( (name|no|number|code))?",
+    "party": r"(.* )?(trader|counterparty|cpty|broker|clearer|customer|client|company|supplier|user)"
+    r"( (name|code))?",
+    "remark": r"(.* )?(comments?|notes?|remarks?|memo|tag|purpose|reason|hedges|hedged item)",
+    "stamp": r"(trade|deal|order|entry|booking|booked|open|opened|execution|exec|fill|created|"
+    r"updated|modified|settle|settlement|payment|value|invoice|accounting|fiscal|transaction)"
+    r" (date|day|time|month|period|year|on|at)( .*)?|(date )?time(stamp)?|traded|opened|created",
+    "start": r"(.* )?(start|begin|from|first)( (date|day|month|period|delivery))?|von|lieferbeginn",
+    "end": r"(.* )?(end|to|until|through|thru)( (date|day|month|period|delivery))?( excl.*| incl.*)?"
+    r"|last (delivery )?(day|month)|bis|lieferende",
+    "year": r"((contract|delivery|del) )?(year|yr)|jahr",
+    "contract": r"contracts?|(contract|delivery|del|futures?|prompt) ?(month|name|code|period|date)"
+    r"( year)?|months?|mth|month year|delivery|strip|period|tenor|term|prompt|quarter|futures?"
+    r"|(local |contract |bloomberg |bbg )?(symbol|ticker)|instrument( (name|code))?|security|ric"
+    r"|monat|kontrakt|lieferzeitraum|liefermonat|mois|contrat",
+    "expiry": r"(.* )?(expiry|expiration|exp|maturity|last trad(e|ing))( .*)?|ltd|date",
+    "description": r"(.* )?(description|desc|details)|name",
+    "kind": r"(.* )?(type|kind|class|category)|physical financial|phys fin",
+    "product": r"(product|market|root|commodity|underlying)( (name|code|symbol))?|produkt",
+    "shape": r"(load )?(shape|profile)|(base )?peak( off ?peak)?",
+    "location": r"(.* )?(location|hub|index|curve|grade|delivery point|zone)",
+}
+_PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
+
+
+@lru_cache(maxsize=2**12)
+def header_role(header: str) -> str:
+    """Empty for a header that says nothing known. Brackets count only if nothing else does."""
+    for words in (plain(re.split(r"[(\[]", header)[0]), plain(header)) if len(header) < 100 else ():
+        if re.fullmatch(r"load type|peak type", words):
+            return "shape"
+        for role, pattern in _PATTERNS.items():
+            if pattern.fullmatch(words):
+                return role
+    return ""

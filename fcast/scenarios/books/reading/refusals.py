@@ -1,0 +1,93 @@
+"""What a table may say that fcast cannot value, and so must not pass over."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from fcast.errors import DataError
+from fcast.scenarios.books.reading import words
+from fcast.scenarios.books.reading.block import Block, combinations, rows_named
+from fcast.scenarios.books.reading.columns import Roles
+
+_NO_OPTIONS = "marks an option, and options are not supported. Remove it, or give its delta in lots."
+_NOT_AN_OPTION = r"(?i)^(0+([.,]0*)?|f|fut|futures?|swap|n|no|false)$"
+
+
+def check_table(block: Block, roles: Roles) -> None:
+    _check_widths(block)
+    _refuse_options(block, roles)
+    _refuse_factors(block, roles)
+    _refuse_repeats(block, roles)
+
+
+def _check_widths(block: Block) -> None:
+    """An unquoted 50,000 falls into two cells, and makes its row longer than the header."""
+    widths = block.grid.widths
+    if widths is None or any(column.position is None for column in block.columns):
+        return
+    named = max(index for index, column in enumerate(block.columns) if column.header) + 1
+    header = np.flatnonzero(widths[: block.lines[0]] >= named)
+    for column in block.columns[max(widths[header], default=named) :]:
+        block.refuse(
+            column.matching(r"^\d"),
+            column,
+            "lies beyond the header. Name every column, and put quotation marks around numbers "
+            "that hold a comma.",
+        )
+
+
+def _refuse_options(block: Block, roles: Roles) -> None:
+    for column in roles["option"]:
+        block.refuse(column.filled & ~column.matching(_NOT_AN_OPTION), column, _NO_OPTIONS)
+    for role in ("contract", "product", "kind", "side", "description", "pricing"):
+        for column in roles[role]:
+            block.refuse(column.matching(words.OPTION), column, _NO_OPTIONS)
+    for column in (*roles[""], *roles["remark"], block.headings):
+        block.refuse(column.matching(words.OPTION_IN_A_REMARK), column, _NO_OPTIONS)
+    for column in (*roles[""], *roles["kind"]):
+        letters = {text.upper() for text in column.values}
+        if letters & {"P", "C"} and letters <= {"P", "C", "F"} and (letters != {"C"} or column in roles["kind"]):
+            block.refuse(column.matching(r"(?i)^[pc]$"), column, _NO_OPTIONS)
+    for title in block.titles:
+        if re.search(words.OPTION_IN_A_REMARK, words.subject(title)):
+            raise DataError(f"{block.grid.name}: the title {title[:60]!r} {_NO_OPTIONS}")
+
+
+def _refuse_factors(block: Block, roles: Roles) -> None:
+    for column in roles["share"]:
+        is_whole = column.matching(r"^(1|100)([.,]0*)? ?%?$") | ~column.filled
+        if "delta" in column.header.lower():  # a future's is its sign, or its lots
+            for amounts in (np.ones(len(block)), *(each.numbers for each in roles["amount"])):
+                is_whole |= np.abs(column.numbers) == np.abs(amounts)
+        block.refuse(
+            ~is_whole & column.matching(r"\d"),
+            column,
+            "may scale the row's amount. Work it into the amount, and remove the column.",
+        )
+    for column in roles[""]:
+        if set(column.values) <= {"1", "+1", "-1"}:
+            block.refuse(column.numbers < 0, column, "may be the row's side. Name the column side.")
+        if {text.upper() for text in column.values} in ({"S"}, {"B"}):
+            block.refuse(column.matching("^[sS]$"), column, "may be a sale. Name the column side.")
+
+
+def _refuse_repeats(block: Block, roles: Roles) -> None:
+    """The same position on two dates or in two versions, or the same trade twice."""
+    identity = [each for role in ("id", "contract", "start", "owner", "product") for each in roles[role]]
+    position = pd.Series(combinations(identity, len(block)))
+    for column in roles["edition"]:
+        editions = pd.Series(column.text_of_row).groupby(position).transform("nunique")
+        if (repeated := (editions > 1).to_numpy()).any():
+            raise DataError(
+                f"{block.grid.name}, {rows_named(block.grid, block.lines[repeated][:20])}: the same "
+                f"position is repeated under several values of {column.name}. Keep only one of them."
+            )
+    for column in roles["id"]:
+        if re.search(r"trade|deal|ticket|exec", words.plain(column.header)):
+            whole = pd.Series(combinations(block.columns, len(block)))
+            block.refuse(
+                whole.duplicated().to_numpy() & column.filled,
+                column,
+                "is a trade that an earlier row repeats in every cell. Remove one of the two.",
+            )

@@ -1,0 +1,116 @@
+"""What one amount means: a future, a swap or a physical volume, in which unit and which way."""
+
+from typing import NamedTuple
+
+from fcast.data.units import Quantity
+from fcast.errors import DataError
+from fcast.scenarios.books.names import readings
+from fcast.scenarios.books.reading.columns import Roles
+from fcast.scenarios.books.reading.measures import LOTS, Measure, read_measure
+from fcast.scenarios.books.reading.statement import Statement
+from fcast.scenarios.books.reading.words import GAINS_ON_A_RISE, plain
+
+_TRADES = ("buy", "sell")
+
+
+class Sense(NamedTuple):
+    """``factor`` turns the number as written into one that is positive where a rise is a gain."""
+
+    kind: str
+    unit: Quantity | None
+    per: str
+    guess: str
+    side: str
+    factor: float
+
+
+def sense_of(header: str, beside: str, value: float, said: Statement, roles: Roles) -> Sense:
+    """A bought future gains by a rise. A volume that will be bought at the then price loses."""
+    heading, cell = read_measure(header), read_measure(beside)
+    measure = heading.joined(cell)
+    if not (measure.unit and len(roles["amount"]) > 1):  # else the unit is another column's
+        for unit in said.units:
+            measure = measure.joined(unit)
+    if measure.unit != LOTS:
+        measure = measure.or_else(said.usual_unit)
+    side = _side(heading.side, cell.side, said, value)
+    kind = _kind(heading, measure, side, said)
+    if kind == "physical":
+        _check_physical(side, value, said, roles)
+
+    unit, guess = measure.unit, ""
+    if unit is None:
+        is_volume = kind == "physical" or (
+            kind == "swap" and (heading.noun == "volume" or heading.side in _TRADES)
+        )
+        is_volume = is_volume or heading.noun == "volume" and not said.kinds
+        unit = None if is_volume else LOTS
+        is_documented = plain(header) in _TRADES and not roles["price"] and not _has_net(roles)
+        guess = "usual" if is_documented or heading.kind == "physical" else "weak"
+    sign = GAINS_ON_A_RISE[side] if side and value > 0 else 1
+    if kind == "physical" and side in _TRADES:
+        sign = -sign
+    return Sense(kind, unit, measure.per, guess, side, sign * (measure.scale or 1))
+
+
+def _side(of_header: str, of_cell: str, said: Statement, value: float) -> str:
+    sides = sorted({of_header, of_cell, *said.sides} - {""})
+    if not value:
+        return of_header or next(iter(sides), "")
+    if len({GAINS_ON_A_RISE[side] for side in sides}) > 1:
+        raise DataError(f"is marked both {' and '.join(sides)}. Give the row one side.")
+    side = of_header or next(iter(sides), "")
+    if value < 0 and GAINS_ON_A_RISE.get(side) == 1:
+        raise DataError(f"is negative, but its side is {side}.")
+    return side
+
+
+def _kind(heading: Measure, measure: Measure, side: str, said: Statement) -> str:
+    kinds = {heading.kind} - {""} or set(said.kinds)
+    if len(kinds - {"paper"}) > 1 or kinds == {"paper", "physical"}:
+        raise DataError("is marked as two of future, swap and physical. Give the row one type.")
+    averages = said.pricing == "month_average"
+    if averages and kinds == {"lots"} and not heading.kind:
+        raise DataError("is a future, which is not priced on an average. Call it a swap.")
+    if kinds - {"paper"}:
+        return (kinds - {"paper"}).pop()
+    paper = "swap" if averages else "lots"
+    if kinds or measure.unit == LOTS:
+        return paper
+    if heading.side in _TRADES and (measure.unit or heading.noun != "quantity"):
+        return "physical"
+    if heading.noun == "volume" and side not in ("long", "short"):
+        return "physical"
+    if measure.unit is None or side not in _TRADES:
+        return paper
+    if any(_is_symbol(name) for name in said.names):
+        return paper
+    raise DataError(
+        f"is a {side} in {measure.unit.name}, which may be a future or a physical volume that is "
+        "still to be priced. They gain in opposite ways. Add a column type that says future, swap "
+        "or physical."
+    )
+
+
+def _check_physical(side: str, value: float, said: Statement, roles: Roles) -> None:
+    if not side and value:
+        raise DataError(
+            "does not say whether it will be bought or sold. Put a positive volume in a column "
+            "named buy or sell."
+        )
+    if said.has_fixed_price and not said.pricing:
+        raise DataError(
+            f"is a physical volume with a price in {roles['fixed price'][0].name}. A volume that "
+            "is still to be priced needs a column pricing. Give a deal at a fixed price as a swap."
+        )
+
+
+def _has_net(roles: Roles) -> bool:
+    return any("net" in plain(column.header).split() for column in roles["amount"])
+
+
+def _is_symbol(name: str) -> bool:
+    """An exchange's code, such as NGF25."""
+    return " " not in name and any(
+        each.product and each.when.kind == "contract" for each in readings(name)
+    )

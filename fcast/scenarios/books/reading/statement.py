@@ -1,0 +1,180 @@
+"""What one row says in all its cells but its amounts."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fcast.data.readers.contracts.products import ALSO_WORDS
+from fcast.data.units import price_unit
+from fcast.scenarios.books.names import known_products, names_months, readings
+from fcast.scenarios.books.reading import words
+from fcast.scenarios.books.reading.block import Block, Column
+from fcast.scenarios.books.reading.columns import Roles, flag_word
+from fcast.scenarios.books.reading.measures import Measure, read_measure, title_measure
+from fcast.scenarios.books.reading.words import plain
+
+_TO_IGNORE = "If the column does not change what the row is, name it note."
+
+
+@dataclass
+class Statement:
+    """``products`` must all fit the row's market. ``hints`` count where there are none."""
+
+    names: list[str] = field(default_factory=list)
+    products: list[str] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)
+    sides: set[str] = field(default_factory=set)
+    kinds: set[str] = field(default_factory=set)
+    units: list[Measure] = field(default_factory=list)
+    usual_unit: Measure = field(default_factory=Measure)
+    pricing: str = ""
+    has_fixed_price: bool = False
+
+
+def telling_columns(block: Block, roles: Roles) -> list[Column]:
+    """Rows that agree in these have one statement."""
+    used = ("contract", "year", "product", "shape", "side", "kind", "flag", "unit", "per", "pricing")
+    return [*(each for role in used for each in roles[role]), *hinting(roles), block.headings]
+
+
+def read_statement(block: Block, roles: Roles, row: int) -> Statement:
+    said = Statement(has_fixed_price=any(each.cell(row) for each in roles["fixed price"]))
+    _read_names(said, roles, row)
+    said.products += filter(None, (each.cell(row) for each in (*roles["product"], *roles["shape"])))
+    for column in hinting(roles):
+        _read_description(said, column.cell(row), column in roles["description"])
+    for text in (*said.names, *said.products):
+        said.kinds |= {kind for kind in ("swap", "physical") if kind in plain(text).split()}
+        said.pricing = "month_average" if "cma" in plain(text).split() else said.pricing
+    for role, read in _READERS.items():
+        for column in roles[role]:
+            if (text := column.cell(row)) and (problem := read(said, text, column)):
+                raise block.error(row, column, problem)
+    for title in (block.headings.cell(row), *block.titles):
+        _read_title(said, title)
+    return said
+
+
+def hinting(roles: Roles) -> list[Column]:
+    """Columns of free text that turn out to name products, as a desk called Brent does."""
+    described = [
+        column
+        for column in (*roles["description"], *roles["location"])
+        if any(names_months(t) or known_products().described(t) for t in column.values[:20])
+    ]
+    return described + [c for c in roles["owner"] if all(map(_is_product, c.values[:20]))]
+
+
+def _is_product(text: str) -> bool:
+    is_code = len(text) == 2 and text.isupper() and text not in ALSO_WORDS
+    return bool((len(text) > 2 or is_code) and known_products().coded(text))
+
+
+def _read_names(said: Statement, roles: Roles, row: int) -> None:
+    """A cell that names no delivery names the product, unless it is a month that lacks its year."""
+    year = next((each.cell(row) for each in roles["year"]), "")
+    for text in filter(None, (column.cell(row) for column in roles["contract"])):
+        dated = f"{text}/{year}" if text.isdecimal() else f"{text} {year}"
+        if year and not readings(text) and readings(dated):
+            said.names.append(dated)
+        elif readings(text):
+            said.names.append(text)
+        elif re.fullmatch(r"20\d\d", text):
+            said.names.append(f"Cal-{text}")
+        else:
+            said.products.append(text)
+    if year and not said.names and not roles["start"]:
+        said.names.append(f"Cal-{year}")
+
+
+def _read_description(said: Statement, text: str, may_name_months: bool) -> None:
+    if may_name_months and names_months(text):
+        said.names.append(text)
+    elif known_products().described(text):
+        said.hints.append(text)
+
+
+def _read_title(said: Statement, title: str) -> None:
+    """A heading or a sheet's name counts if it is about a side, a kind or a product alone."""
+    said.usual_unit = said.usual_unit.or_else(title_measure(title))
+    about = words.subject(title)
+    measure = read_measure(about)
+    if len(about) > 2 and not measure.rest and not title.lower().startswith("total"):
+        said.sides |= {measure.side} - {""}
+        kinds = {words.KINDS[word] for word in about.split() if word in words.KINDS}
+        if not said.kinds and len(kinds) < 2 and measure.kind:
+            said.kinds.add(measure.kind)
+    product = re.sub(r"(?i)\b(positions?|book|futures|swaps|trades|hedges)\b", "", title).strip(" :-")
+    if _is_product(product):
+        said.hints.append(product)
+
+
+def _side(said: Statement, text: str, column: Column) -> str | None:
+    if np.isfinite(number := column.numbers[column.text_of_row == column.texts.index(text)][0]):
+        side = {1.0: "long", -1.0: "short"}.get(number)
+    elif plain(text) in words.FLOWS:
+        return _kind(said, text, column)
+    else:
+        side = words.SIDES_UNDER_THEIR_HEADER.get(plain(text))
+    if side is None:
+        return None if plain(text) == "flat" else "is not buy, sell, long or short."
+    said.sides.add(side)
+    return None
+
+
+def _kind(said: Statement, text: str, column: Column) -> str | None:
+    """A type may give a side, a kind or both, as "Physical sale" does."""
+    key, measure = plain(text), read_measure(text)
+    if words.KINDS.get(key) == "other":
+        return "is not a future, a swap or a physical volume, which are all that fcast values."
+    if key in words.KINDS or key in words.SIDES:
+        said.kinds |= {words.KINDS.get(key, "")} - {""}
+        said.sides |= {words.SIDES.get(key, "")} - {""}
+        said.pricing = said.pricing or ("month_average" if re.match("cma|average", key) else "")
+    elif key in words.PRICINGS:
+        said.pricing = words.PRICINGS[key]
+    elif words.PLAIN_TYPES.fullmatch(key) or words.STATUSES.get(key) == "live":
+        return None
+    elif not measure.rest or words.PLAIN_TYPES.fullmatch(measure.rest):
+        said.kinds |= {measure.kind} - {""}
+        said.sides |= {measure.side} - {""}
+        said.units.append(Measure(measure.unit))
+    elif known_products().described(text) or re.fullmatch(r"(natural |nat )?gas|crude( oil)?", key):
+        said.products.append(text)
+    else:
+        return f"is not a side, nor future, swap or physical. {_TO_IGNORE}"
+    return None
+
+
+def _flag(said: Statement, text: str, column: Column) -> str | None:
+    word, is_yes = flag_word(column.header), words.YES_OR_NO.get(plain(text)) == "yes"
+    if word in words.SIDES:
+        said.sides.add(words.SIDES[word] if is_yes else words.OPPOSITE[words.SIDES[word]])
+    elif word in words.KINDS and is_yes:
+        return _kind(said, word, column)
+    elif words.KINDS.get(word) == "physical":
+        said.kinds.add("paper")
+    return None
+
+
+def _unit(said: Statement, text: str, column: Column) -> str | None:
+    if price_unit(text):
+        return None
+    measure = read_measure({"contract": "lots", "d": "day", "m": "month"}.get(text.lower(), text))
+    if measure.rest or not (measure.unit or measure.per or measure.scale):
+        return "is no unit that fcast knows. Write lots, or a unit such as MMBtu, bbl/day or MW."
+    said.units.append(measure)
+    return None
+
+
+def _pricing(said: Statement, text: str, column: Column) -> str | None:
+    if plain(text) in ("floating", "float", "index", "default", "usual"):
+        return None
+    if plain(text) not in words.PRICINGS:
+        return "is not last_day or month_average. Give a deal at a fixed price as a swap."
+    said.pricing = words.PRICINGS[plain(text)]
+    return None
+
+
+_READERS = {"side": _side, "kind": _kind, "flag": _flag, "unit": _unit, "per": _unit, "pricing": _pricing}
