@@ -259,7 +259,11 @@ def risk(
         positions = pd.Series(positions).rename_axis("contract").reset_index(name="lots")
     markets = _markets(results, data, model, trust, options)
     book = _path(positions)
-    return scenarios.risk(markets, book, options, horizon, multiplier, paths, seed, days)
+    assessed = scenarios.risk(markets, book, options, horizon, multiplier, paths, seed, days)
+    said = [warning for market in markets for warning in market.warnings()]
+    _warn([w for w in assessed.manifest["warnings"] if w not in said])
+    _warn(assessed.manifest["book_notes"])
+    return assessed
 
 
 @host_untouched()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fcast.report import wording
+from fcast.report.book_tables import amount, contributions_table, money, positions_table, share
 from fcast.report.chart import Chart, Mark
 from fcast.report.console import Printer
 from fcast.report.html_page import render, render_page
@@ -31,6 +32,7 @@ def render_risk(risk: Risk) -> str:
     charts = [Item(chart) for chart in (_distribution(risk), _history(risk)) if chart]
     tables = [Item(table, narrow=True) for table in _tables(risk)]
     sections = [
+        Section("The book", [Item(_book(risk))]),
         Section(f"Gain by {risk.manifest['target_date']}", charts),
         Section("Tables", tables),
     ]
@@ -38,7 +40,7 @@ def render_risk(risk: Risk) -> str:
 
 
 def as_html(risk: Risk) -> str:
-    sections = [Section("", [Item(table) for table in _tables(risk)])]
+    sections = [Section("", [Item(table) for table in (_book(risk), *_tables(risk))])]
     header = {"title": _title(risk), "about": "", "warnings": _warnings(risk)}
     return render("notebook.html", sections, Palette([], []), sentences=sentences(risk), **header)
 
@@ -48,7 +50,7 @@ def print_risk(risk: Risk, out: Path) -> None:
     for warning in _warnings(risk):
         printer.say(warning, "bold yellow")
     printer.say(_title(risk), "bold")
-    for table in _tables(risk):
+    for table in (_book(risk), *_tables(risk)):
         printer.table(table)
     printer.say("\n" + " ".join(sentences(risk)))
     printer.say(f"\nReport: {out / 'report.html'}", wrap=False)
@@ -62,11 +64,11 @@ def plot(risk: Risk, name: str) -> "Figure":
 
 
 def sentences(risk: Risk) -> list[str]:
-    figures, money = measures(risk.gains["book"].to_numpy()), risk.manifest["currency"]
+    figures, currency = measures(risk.gains["book"].to_numpy()), risk.manifest["currency"]
     said = [
         f"By {risk.manifest['target_date']} there is a 1 in 20 chance of losing more than "
-        f"{_money(figures['var_95'])} {money}.",
-        f"In those cases the average loss is {_money(figures['es_95'])} {money}.",
+        f"{money(figures['var_95'])} {currency}.",
+        f"In those cases the average loss is {money(figures['es_95'])} {currency}.",
     ]
     return said + _roll_back_sentences(risk)
 
@@ -156,8 +158,12 @@ def _history(risk: Risk) -> Chart | None:
     )
 
 
+def _book(risk: Risk) -> Table:
+    return positions_table(risk.positions, risk.manifest["currency"], risk.manifest["book_notes"])
+
+
 def _tables(risk: Risk) -> list[Table]:
-    horizon, money = risk.manifest["horizon"], risk.manifest["currency"]
+    horizon, currency = risk.manifest["horizon"], risk.manifest["currency"]
     data = {"frequency": risk.manifest["frequency"]}
     ahead = f"in {wording.periods(horizon, data)}"
 
@@ -169,36 +175,21 @@ def _tables(risk: Risk) -> list[Table]:
     books, decimals = _books(risk), wording.price_decimals(risk.strips["settle"])
     tables = [
         Table(
-            f"Risk from today's settlements, {money}",
+            f"Risk from today's settlements, {currency}",
             ["ahead", *_MEASURES],
-            [cells(wording.periods(h, data), *map(_money, by_horizon[h])) for h in shown],
+            [cells(wording.periods(h, data), *map(money, by_horizon[h])) for h in shown],
             notes=["Value at risk (VaR) and shortfall are losses. No costs are counted."],
         ),
         Table(
-            f"Hedged beside unhedged, {ahead}, {money}",
+            f"Hedged beside unhedged, {ahead}, {currency}",
             ["", *_MEASURES],
             [
-                cells(n, *map(_money, measures(g).values()))
+                cells(n, *map(money, measures(g).values()))
                 for n, g in books.items()
                 if books.keys() - {n}
             ],
         ),
-        Table(
-            f"Each row's share of the 95% shortfall, {ahead}",
-            ["contract", "", "amount", "VaR 95%\nalone", "part", "share"],
-            [
-                cells(
-                    r.contract,
-                    r.kind,
-                    f"{r.amount:,.10g}",
-                    _money(r.var_95_alone),
-                    _money(r.es_95),
-                    _share(r.share),
-                )
-                for r in at_horizon(risk.contributions)
-            ],
-            labels=2,
-        ),
+        contributions_table(risk.contributions[risk.contributions["horizon"] == horizon], ahead),
         Table(
             f"Average prices, {ahead}",
             ["strip", "today", "5%", "median", "95%"],
@@ -213,7 +204,7 @@ def _tables(risk: Risk) -> list[Table]:
             f"The hedge of least variance, {ahead}",
             ["contract", "lots held", "best lots"],
             [
-                cells(r.contract, f"{r.lots_held:,.10g}", wording.number(r.lots, 1))
+                cells(r.contract, amount(r.lots_held), wording.number(r.lots, 1))
                 for r in at_horizon(risk.hedge)
             ],
         ),
@@ -233,7 +224,7 @@ def _tables(risk: Risk) -> list[Table]:
                     f"{r.level}%",
                     r.origins,
                     r.breaches,
-                    _share(r.rate),
+                    share(r.rate),
                     r.ewma_breaches,
                     *map(wording.pvalue, (r.kupiec_pvalue, r.christoffersen_pvalue)),
                 )
@@ -252,11 +243,3 @@ def _tables(risk: Risk) -> list[Table]:
         ),
     ]
     return [table for table in tables if table.rows]
-
-
-def _money(value: float) -> str:
-    return wording.number(value, 0 if abs(value) >= 100 or round(value, 2) == 0 else 2)
-
-
-def _share(value: float) -> str:
-    return f"{value:z.1%}" if np.isfinite(value) else wording.UNDEFINED

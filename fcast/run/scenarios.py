@@ -19,12 +19,12 @@ from fcast.results import CONTRACT_COLUMNS, Results
 from fcast.run.describe import describe_panel
 from fcast.scenarios import paths
 from fcast.scenarios.assessment import Risk, assess
+from fcast.scenarios.books.reading import read_book
 from fcast.scenarios.comovement import shared_days
 from fcast.scenarios.moves import Moves
 from fcast.scenarios.past import PastPeriods
 from fcast.scenarios.path_scores import joint_scores
 from fcast.scenarios.paths import MarketForecast
-from fcast.scenarios.positions import read_positions
 from fcast.settings import validate
 from fcast.settings.inputs import input_files
 from fcast.store import model_file
@@ -152,7 +152,7 @@ def risk(
     seed: int,
     days: int | None = None,
 ) -> Risk:
-    held = read_positions(
+    held = read_book(
         positions, ReadOptions.from_config({k: options.get(k) for k in _OF_ANY_FILE})
     )
     read = input_files({"path": positions}) + [f for each in markets for f in each.panel.files]

@@ -1,24 +1,27 @@
 """The risk of a book, with all its tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from fcast.scenarios import book, history, measures
-from fcast.scenarios.books.exposure import Exposure
+from fcast.scenarios import history, measures
+from fcast.scenarios.books.book import resolve
+from fcast.scenarios.books.by_row import row_tables
+from fcast.scenarios.books.hedge import hedge
+from fcast.scenarios.books.positions import positions_table
+from fcast.scenarios.books.reading import WrittenBook
 from fcast.scenarios.past import PastPeriods
 from fcast.scenarios.paths import MarketForecast, Paths
-from fcast.scenarios.positions import Position
 from fcast.scenarios.rolling import is_seasonal
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-TABLES = ("risk", "contributions", "strips", "hedge", "backtest", "history")
+TABLES = ("positions", "risk", "contributions", "strips", "hedge", "backtest", "history")
 
 
 @dataclass(repr=False)
@@ -26,7 +29,8 @@ class Risk:
     """docs/guide/hedging.md lists the tables' columns.
 
     ``gains`` has a row for each path, and ``backtest`` and ``history`` roll the book back. Those
-    three are at ``manifest["horizon"]``; the other tables have every period.
+    three are at ``manifest["horizon"]``. ``positions`` is the book as it stands today, and the
+    other tables have every period.
     """
 
     risk: pd.DataFrame
@@ -37,6 +41,7 @@ class Risk:
     history: pd.DataFrame
     gains: pd.DataFrame
     manifest: dict[str, Any]
+    positions: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def plot(self, chart: str = "distribution") -> "Figure":
         """The ``distribution`` of the gain, or the ``history`` of the value at risk."""
@@ -62,7 +67,7 @@ class Risk:
 
 
 def assess(
-    positions: Sequence[Position],
+    positions: WrittenBook,
     markets: Sequence[Paths],
     backtests: Sequence[MarketForecast],
     past_periods: PastPeriods,
@@ -74,33 +79,24 @@ def assess(
         manifest["horizon"],
     )
     periods = range(1, min(len(each.dates) for each in markets) + 1)
-    multipliers = manifest["multipliers"]
-    rows = book.resolve(positions, moves, origin, multipliers)
-    gains = {"book": measures.gains(rows, markets, horizon).sum(0)}
-    futures = [row for row in rows if not row.position.physical]
-    if physical := [position for position in positions if position.physical]:
-        own = [replace(position, amount=0.0, physical=False) for position in physical]
-        futures = measures.merged(futures or book.resolve(own, moves, origin, multipliers, True))
-        _, gains["unhedged"], gains["hedged"] = measures.best_hedge(rows, futures, markets, horizon)
-    columns = np.concatenate([row.columns for row in rows])
-    net = Exposure(
-        np.concatenate([np.full(len(row.columns), row.market) for row in rows]),
-        columns,
-        np.zeros_like(columns),
-        np.concatenate([row.position.amount * row.weights for row in rows]),
-    )
+    book = resolve(positions, moves, origin, manifest["multipliers"])
+    net = book.net
+    contributions, strips = row_tables(book, markets, periods)
+    hedges, physical_gains = hedge(book, markets, periods, horizon)
     seasonal = any(is_seasonal(moves[index]) for index in np.unique(net.market))
     coming = origin, markets[0].dates[horizon - 1]
     past = history.rolled_back(net, backtests, coming, past_periods, seasonal, manifest["seed"])
     return Risk(
-        risk=measures.risk_table(rows, markets, periods),
-        contributions=measures.contributions(rows, markets, periods),
-        strips=measures.strip_prices(rows, markets, periods),
-        hedge=measures.hedge_table(rows, futures if physical else [], markets, periods),
+        risk=measures.risk_table(net, markets, periods),
+        contributions=contributions,
+        strips=strips,
+        hedge=hedges,
         backtest=history.breach_tests(past, horizon),
         history=past,
-        gains=pd.DataFrame(gains),
+        gains=pd.DataFrame({"book": net.gains(markets, horizon), **physical_gains}),
+        positions=positions_table(book),
         manifest=manifest
-        | {"currency": book.currency(moves), "origin": str(origin), "seasonal": seasonal}
+        | {"currency": book.currency, "origin": str(origin), "seasonal": seasonal}
+        | {"warnings": manifest["warnings"] + book.warnings, "book_notes": book.notes}
         | {"target_date": str(np.datetime64(markets[0].dates[horizon - 1], "D"))},
     )

@@ -3,8 +3,6 @@ import pandas as pd
 import pytest
 
 import fcast
-from fcast.scenarios.positions import read_positions
-from fcast.scenarios.strips import read_strip, strip_months
 
 BOOK = pd.DataFrame(
     {
@@ -114,55 +112,3 @@ def test_the_page_and_the_notebook_show_the_hedge_and_the_tests(risk, tmp_path):
         assert words in page and words in risk._repr_html_()
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "risk" / "risk.csv"), risk.risk)
     assert [bars.name for bars in risk.plot().data] == ["your book", "unhedged", "best hedge"]
-
-
-@pytest.mark.parametrize(
-    ("name", "root", "first", "count"),
-    [
-        ("Q1-25", "CL", "2025-01", 3),
-        ("4Q25", "CL", "2025-10", 3),
-        ("NG 2025 Q2", "NG", "2025-04", 3),
-        ("Cal 26", "CL", "2026-01", 12),
-        ("Win-24", "TTF", "2024-10", 6),
-        ("Winter 24/25", "NG", "2024-11", 5),
-        ("Sum25", "NG", "2025-04", 7),
-    ],
-)
-def test_strips(name, root, first, count):
-    months = strip_months(*read_strip(name)[1:], root)
-    assert (str(months[0]), len(months)) == (first, count)
-
-
-@pytest.mark.parametrize("name", ["CLQ25", "NGQ2025", "Q25", "CLQ2025", "Q2025"])
-def test_an_august_contract_is_no_quarter(name):
-    assert read_strip(name) is None
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "contract,lots\nCLZ24,2.5\nQ1-25,-3\n",
-        "Book\n\nContract;Lots;Desk\nCLZ24;2,5;a\n\nQ1-25;-3;b\nTotal;-0,5;\nFrom accounts\n",
-        "Symbol\tSide\tQty\nCLZ24\tBuy\t2.5\nQ1-25\tSell\t3\n",
-    ],
-)
-def test_positions_are_read_as_people_save_them(text, tmp_path):
-    (tmp_path / "book.csv").write_text(text, encoding="utf-16")
-    found = read_positions(tmp_path / "book.csv")
-    assert [(each.name, each.amount) for each in found] == [("CLZ24", 2.5), ("Q1-25", -3)]
-
-
-@pytest.mark.parametrize(
-    ("text", "problem"),
-    [
-        ("contract,lots\nCLZ24,1\nCLF25,ten\n", "row 3.*not a number"),
-        ("contract,lots\nCLZ24,\nCLF25,1\n", "row 2.*incomplete"),
-        ("contract,lots\nCLZ24,1\n,4\n", "row 3.*incomplete"),
-        ("contract,volume\nCLZ24,5000\n", "bought or sold"),
-        ("a,b\n1,2\n", "contract and lots"),
-    ],
-)
-def test_no_position_is_dropped_or_guessed(text, problem, tmp_path):
-    (tmp_path / "book.csv").write_text(text)
-    with pytest.raises(fcast.DataError, match=problem):
-        read_positions(tmp_path / "book.csv")

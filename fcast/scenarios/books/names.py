@@ -33,9 +33,8 @@ def known_products() -> Products:
 def readings(text: str) -> tuple[Reading, ...]:
     """The likeliest first. There are none in a spread, or in a product's name alone."""
     text = _KIND_WORDS.sub("", text).strip() or text
-    if dated := _EXPIRY.fullmatch(text):
-        if month_number(dated["day"][2:5]):
-            return (Reading(dated["product"], Name("day"), dated["day"]),)
+    if (dated := _EXPIRY.fullmatch(text)) and month_number(dated["day"][2:5]):
+        return (Reading(dated["product"], Name("day"), dated["day"]),)
     if found := _readings(text) or _readings(without_vendor_marks(text)):
         return found
     if turned := _MONTH_FIRST.fullmatch(text):

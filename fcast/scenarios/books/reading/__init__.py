@@ -23,8 +23,8 @@ from fcast.scenarios.books.reading.words import plain
 
 _HOLDINGS = re.compile(r"(open |net )?positions?( summary)?|holdings")
 _DEALINGS = re.compile(
-    r"trades|transactions|executions|fills|(trade )?(confirmations?|history)|purchases? (and )?sales?"
-    r"|.*performance summary|orders"
+    r"trades|transactions|executions|fills|(trade )?(confirmations?|history)"
+    r"|purchases? (and )?sales?|.*performance summary|orders"
 )
 
 
@@ -54,7 +54,9 @@ def read_book(source: Source, options: ReadOptions | None = None) -> WrittenBook
             notes += block.notes
     if not tables:
         raise DataError(
-            " ".join([f"{source_name(source)} holds no positions under a header. {FORM}", *notes[:3]])
+            " ".join(
+                [f"{source_name(source)} holds no positions under a header. {FORM}", *notes[:3]]
+            )
         )
     return WrittenBook(tables, list(dict.fromkeys(notes)))
 
@@ -117,7 +119,9 @@ def _amounts_to_use(block: Block, roles: Roles) -> list[Column]:
         columns = [
             column
             for column, each in measures.items()
-            if each.is_sure or each.kind or (has_sides and plain(column.header) == "net")
+            if each.is_sure
+            or each.kind
+            or (has_sides and plain(column.header) == "net")
             or plain(column.header).startswith("hedge")
         ]
 

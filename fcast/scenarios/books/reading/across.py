@@ -21,7 +21,11 @@ from fcast.scenarios.books.reading.words import TOTAL, plain
 def months_down(block: Block) -> Block:
     """Rows that are named as amounts are, such as "Load (MW)" or "Price", become columns."""
     months = [column for column in block.columns if is_month_header(column.header)]
-    if not months or not len(block):
+    has_months_down = any(
+        header_role(column.header) == "contract" and any(map(readings, column.values[:1]))
+        for column in block.columns
+    )
+    if not months or has_months_down or not len(block):
         return block
     totals = [column for column in block.columns if re.search(TOTAL, column.header)]
     if totals:
@@ -65,13 +69,13 @@ def _names_amounts(column: Column) -> bool:
 
 def _default_header(block: Block, labels: list[Column]) -> str:
     """The corner cell or a title may say what the figures are. Unless one does, they are lots."""
-    for text in (*(column.header for column in labels), *block.titles):
-        if "price" in header_role(text) or re.search(r"\b(prices|curve|marks|settles)\b", plain(text)):
+    corners = [column.header for column in labels if not header_role(column.header)]
+    for text in (*corners, *block.titles):
+        if re.search(r"\b(prices?|curves?|marks|settle(ment)?s)\b", plain(text)):
             return "price"
         if (measure := header_measure(text)) and measure.is_sure and not measure.rest:
-            if not any(column.header == text and header_role(text) for column in labels):
-                return text
-    return "quantity"
+            return text
+    return "price" if any("price" in header_role(c.header) for c in labels[:1]) else "quantity"
 
 
 def _groups(labels: list[Column], measure: Column) -> np.ndarray:
@@ -89,7 +93,12 @@ def _with_years(block: Block, months: list[Column], labels: list[Column]) -> lis
     if len(years) != 1 or any(header_role(column.header) == "year" for column in labels):
         return names
     dated = [name if readings(name) else f"{name} {min(years)}" for name in names]
-    firsts = [when.number for name in dated for _, when, _ in readings(name)[:1] if when.kind == "contract"]  # type: ignore[union-attr]
+    firsts = [
+        when.number
+        for name in dated
+        for _, when, _ in readings(name)[:1]
+        if when.kind == "contract"
+    ]  # type: ignore[union-attr]
     return dated if firsts == sorted(set(firsts)) else names
 
 

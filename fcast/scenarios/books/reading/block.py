@@ -42,7 +42,10 @@ class Column:
         given = self.lexicon.kinds[self.distinct] > Cell.MISSING
         texts = self.lexicon.text(self.distinct)
         has_signs = "+" in texts
-        return [t if kept or (has_signs and t == "-") else "" for t, kept in zip(texts, given, strict=True)]
+        return [
+            t if kept or (has_signs and t == "-") else ""
+            for t, kept in zip(texts, given, strict=True)
+        ]
 
     @cached_property
     def values(self) -> list[str]:
@@ -88,8 +91,8 @@ class Block:
         Each row's line in the grid.
     headings
         For each row, the lone cell such as "Short positions" that it stands under, if any.
-    titles
-        The sheet's name and the lines of text around the table.
+    titles, footers
+        The lines of text above the table, nearest first and then the sheet's name; and those below.
     notes
         What was left out or assumed. Reading adds to it.
     """
@@ -99,6 +102,7 @@ class Block:
     lines: np.ndarray
     headings: Column
     titles: Sequence[str]
+    footers: Sequence[str]
     notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
@@ -106,7 +110,9 @@ class Block:
 
     def at(self, rows: np.ndarray) -> Self:
         columns = [column.at(rows) for column in self.columns]
-        return replace(self, columns=columns, lines=self.lines[rows], headings=self.headings.at(rows))
+        return replace(
+            self, columns=columns, lines=self.lines[rows], headings=self.headings.at(rows)
+        )
 
     def without(self, rows: np.ndarray, why: str) -> Self:
         """The rows that are left when those in the mask are left out, and named."""

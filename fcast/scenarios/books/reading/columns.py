@@ -97,7 +97,8 @@ def _role(column: Column) -> str:
         return "month"
     if all_are(lambda text: len(text) > 1 and known_products().coded(text)):
         return "product"
-    return "amount" if measure and measure.is_sure and not measure.rest else ""
+    is_garbled = measure and measure.is_sure and not measure.rest and values != [column.header]
+    return "amount" if is_garbled else ""
 
 
 def _is_kind_or_side(text: str) -> bool:

@@ -9,14 +9,14 @@ import pandas as pd
 
 from fcast.data.units import Quantity
 from fcast.errors import DataError
-from fcast.scenarios.books.names import known_products
+from fcast.scenarios.books.names import known_products, readings
 from fcast.scenarios.books.reading import delivery
 from fcast.scenarios.books.reading.amounts import read_amounts
 from fcast.scenarios.books.reading.block import Block, Column, combinations
 from fcast.scenarios.books.reading.columns import Roles
 from fcast.scenarios.books.reading.measures import read_measure, unclear_part
 from fcast.scenarios.books.reading.sense import Sense, sense_of
-from fcast.scenarios.books.reading.statement import read_statement, telling_columns
+from fcast.scenarios.books.reading.statement import lot_columns, read_statement, telling_columns
 
 FORM = "The columns are contract and lots, and buy or sell for a physical volume."
 
@@ -49,6 +49,17 @@ class Terms(NamedTuple):
     lot_size: float | None
     currency: str
 
+    @property
+    def name(self) -> str:
+        """As the file writes it."""
+        name = next(filter(None, (*self.names, self.first, *self.products)), "")
+        is_open_ended = self.last and self.last != name and (not self.names or not self.first)
+        return f"{name} to {self.last}" if is_open_ended else name
+
+    @property
+    def names_its_product(self) -> bool:
+        return any(each.product for name in self.names[:1] for each in readings(name))
+
 
 @dataclass(frozen=True)
 class Entries:
@@ -80,7 +91,7 @@ def read_entries(block: Block, roles: Roles, decimal: str | None) -> list[Entrie
     lasts = delivery.last_months(block, roles["end"][0], starts) if roles["end"] else nothing
     others = [each for role in ("start", "end", "lot size", "currency") for each in roles[role][:1]]
     alike = combinations([*telling_columns(block, roles), *others], len(block))
-    for column in roles["fixed price"]:
+    for column in (*roles["fixed price"], *lot_columns(roles)):
         alike = pd.factorize(2 * alike + column.filled)[0]
     return list(_of_columns(block, roles, decimal, alike, firsts, lasts))
 
@@ -134,12 +145,16 @@ def _of_columns(
                     currency=next((each.cell(row) for each in roles["currency"]), ""),
                 )
             )
-        _check_signs(block, column, rows, values[rows], senses, case)
+        _check_signs(
+            block, column, rows, values[rows], senses, case, bool(roles["side"] or roles["kind"])
+        )
         amounts = values[rows] * np.array([sense.factor for sense in senses])[case] + 0.0
         is_physical = header.kind == "physical" or (
             bool(header.side) and all(each.kind == "physical" for each in senses)
         )
-        account = " ".join(["physical" if is_physical else header.kind.replace("lots", ""), *product])
+        account = " ".join(
+            ["physical" if is_physical else header.kind.replace("lots", ""), *product]
+        )
         group = (header.unit, header.per, header.noun) if header.side else (column,)
         if len(rows):
             yield Entries(block, column, rows, amounts, terms, case, account, group)
@@ -152,13 +167,14 @@ def _check_signs(
     values: np.ndarray,
     senses: list[Sense],
     case: np.ndarray,
+    has_sides: bool,
 ) -> None:
     """A sign or a side that is missing in some rows may have been meant to carry down."""
     sides = np.array([sense.side for sense in senses], object)[case]
     sells = (sides == "sell") | (sides == "short")
     doubtful = np.zeros(len(block), bool)
-    if read_measure(column.header).side and (values > 0).any():
-        doubtful[rows] = values < 0
+    if not has_sides and (sells & (values > 0)).any():
+        doubtful[rows] = sells & (values < 0)
         block.refuse(doubtful, column, "is negative where others are not. Move it to its own side.")
     if (sells & (values > 0)).any() and (sides[0] or ((sides != "") & ~sells).any()):
         doubtful[rows] = (sides == "") & (values > 0)

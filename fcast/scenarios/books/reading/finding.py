@@ -17,7 +17,9 @@ from fcast.scenarios.books.reading.block import Block, Column, left_out
 from fcast.scenarios.books.reading.headers import header_role
 from fcast.scenarios.books.reading.measures import header_measure, read_measure
 
-_AMOUNT_IN_WORDS = r"(?i)^((buy|sell|long|short|[bsl]) )?[-+−(]?\d[\d.,' ]*[-+)]?( ?[a-z][a-z/ ]*)?$"
+_AMOUNT_IN_WORDS = (
+    r"(?i)^((buy|sell|long|short|[bsl]) )?[-+−(]?\d[\d.,' ]*[-+)]?( ?[a-z][a-z/ ]*)?$"
+)
 _ROWS_TO_LOOK_AT = 20
 
 
@@ -58,8 +60,8 @@ class Sheet:
                 Column(name, position, self.codes[lines, position], self.lexicon)
                 for position, name in enumerate(names)
             ]
-            around = [*filter(None, [self.grid.sheet]), *titles, *footer]
-            yield Block(self.grid, columns, lines, self._headings(lines, line), around)
+            above = [*reversed(titles), *filter(None, [self.grid.sheet])]
+            yield Block(self.grid, columns, lines, self._headings(lines, line), above, footer)
             titles = self._texts(np.arange(next_title, end))
 
     def notes(self, blocks: list[Block]) -> list[str]:
@@ -70,7 +72,9 @@ class Sheet:
         for block in blocks:
             outside[block.lines] = False
         lines = np.flatnonzero(outside)
-        return [left_out(self.grid, lines, "as text", *self._texts(lines[:1]))] if len(lines) else []
+        return (
+            [left_out(self.grid, lines, "as text", *self._texts(lines[:1]))] if len(lines) else []
+        )
 
     def _row(self, line: int) -> list[str]:
         return self.lexicon.text(self.codes[line])
@@ -93,7 +97,14 @@ class Sheet:
     def _headers(self) -> dict[int, tuple[list[str], int]]:
         """By line, the columns' names and the first line of rows."""
         headers: dict[int, tuple[list[str], int]] = {}
-        wordy = np.flatnonzero(~self.has_figure & (self.filled > 1))
+        may_be = ~self.has_figure & (self.filled > 1)
+        for line in np.flatnonzero(self.filled)[:_ROWS_TO_LOOK_AT]:
+            cells = self._row(line)
+            is_beside_an_index = line == 0 and not cells[0] and not self.has_figure[0]
+            if any(map(header_measure, cells)) and (is_beside_an_index or _has_contract(cells)):
+                may_be[line] |= not any(map(names_months, cells))
+                break
+        wordy = np.flatnonzero(may_be)
         taken = -1
         for line, following in pairwise([*wordy.tolist(), len(self.codes)]):
             if line <= taken or not self._is_header(line, following, not headers):
@@ -113,9 +124,13 @@ class Sheet:
         if months := sum(map(is_month_header, cells)):
             return bool(has_rows and (months > 1 or (is_first and not is_month_header(cells[0]))))
         has_amount = any(map(header_measure, cells))
-        has_contract = "contract" in map(header_role, cells)
+        has_contract = _has_contract(cells)
         if not (has_rows or (has_amount and has_contract)):
-            return following == line + 1 < len(self.codes) and has_contract and self._continues_a_header(following)
+            return (
+                following == line + 1 < len(self.codes)
+                and has_contract
+                and self._continues_a_header(following)
+            )
         if has_contract or "Header" in cells[:2] or (has_amount and stands_apart):
             return True
         # A remark in the middle of a table has more of the table's rows under it.
@@ -129,16 +144,25 @@ class Sheet:
         cells = self._row(line)
         said = [read_measure(text) for text in cells if text and not price_unit(text.strip("()[]"))]
         has_heading_form = self.filled[line] == 1 and cells[0]
-        return not has_heading_form and all(not each.rest for each in said) and any(
-            each.unit or each.side or each.per or each.scale for each in said
+        return (
+            not has_heading_form
+            and all(not each.rest for each in said)
+            and any(each.unit or each.side or each.per or each.scale for each in said)
         )
 
     def _heads_columns(self, line: int, names: list[str]) -> bool:
         """A row such as Physical and Futures, each above the amounts that it describes."""
         above = [name for name, text in zip(names, self._row(line), strict=True) if text]
-        return bool(above) and not self.has_figure[line] and not self._row(line)[0] and all(
-            map(header_measure, above)
+        return (
+            bool(above)
+            and not self.has_figure[line]
+            and not self._row(line)[0]
+            and all(map(header_measure, above))
         )
+
+
+def _has_contract(cells: list[str]) -> bool:
+    return "contract" in map(header_role, cells)
 
 
 def _stacked(upper: list[str], lower: list[str]) -> list[str]:

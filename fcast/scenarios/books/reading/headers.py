@@ -8,8 +8,8 @@ from fcast.scenarios.books.reading.words import plain
 _ROLES = {
     "option": r"(.* )?(strike|exercise|premium|put call|call put|option (type|style|right))( .*)?"
     r"|p c|c p|pc|cp|right|option|put|call",
-    "edition": r"(as of|as at|asof|cob|(report|position|statement|snapshot|valuation|business) date)"
-    r"( date)?|(.* )?(version|revision|scenario|case)",
+    "edition": r"(as of|as at|asof|cob|(report|position|statement|snapshot|valuation|business)"
+    r" date)( date)?|(.* )?(version|revision|scenario|case)",
     "lot size": r"mult|(contract |price )?multiplier|(lot|contract) (size|units?)|point value"
     r"|.* per (lot|contract)",
     "pricing": r"pricing( (type|method|basis|rule|period))?|price type|averaging|settlement type",
@@ -21,23 +21,23 @@ _ROLES = {
     "per": r"((qty|quantity|volume|vol|delivery) )?(frequency|freq|periodicity|per)"
     r"|(qty|quantity|volume|vol) (type|basis)",
     "side": r"(.* )?(side|direction|action|b s|s b|buy sell|buy or sell|sell buy|long short|l s"
-    r"|long or short|pay rec(eive)?|bought sold|purchase sale|kauf verkauf)( (ind|indicator|flag|code))?"
-    r"|bs|ls|p s|dir|sign|way|richtung|sens",
+    r"|long or short|pay rec(eive)?|bought sold|purchase sale|kauf verkauf)"
+    r"( (ind|indicator|flag|code))?|bs|ls|p s|dir|sign|way|richtung|sens",
     "status": r"(.* )?(status|state)",
     "share": r"(.* )?(delta|share|ownership|working interest|weight|factor|probability)( %)?"
     r"|ratio|months|(number|no) of months|term months|duration",
     "id": r"(.* )?(id|ref|reference|ticket|conid|isin)|(trade|deal|order) ?(no|num|number|#)?|#|no",
     "owner": r"(.* )?(desk|book|portfolio|strategy|account|acct|entity|fund|site|plant)"
     r"( (name|no|number|code))?",
-    "party": r"(.* )?(trader|counterparty|cpty|broker|clearer|customer|client|company|supplier|user)"
-    r"( (name|code))?",
+    "party": r"(.* )?(trader|counterparty|cpty|broker|clearer|customer|client|company|supplier"
+    r"|user)( (name|code))?",
     "remark": r"(.* )?(comments?|notes?|remarks?|memo|tag|purpose|reason|hedges|hedged item)",
     "stamp": r"(trade|deal|order|entry|booking|booked|open|opened|execution|exec|fill|created|"
     r"updated|modified|settle|settlement|payment|value|invoice|accounting|fiscal|transaction)"
     r" (date|day|time|month|period|year|on|at)( .*)?|(date )?time(stamp)?|traded|opened|created",
     "start": r"(.* )?(start|begin|from|first)( (date|day|month|period|delivery))?|von|lieferbeginn",
-    "end": r"(.* )?(end|to|until|through|thru)( (date|day|month|period|delivery))?( excl.*| incl.*)?"
-    r"|last (delivery )?(day|month)|bis|lieferende",
+    "end": r"(.* )?(end|to|until|through|thru)( (date|day|month|period|delivery))?"
+    r"( excl.*| incl.*)?|last (delivery )?(day|month)|bis|lieferende",
     "year": r"((contract|delivery|del) )?(year|yr)|jahr",
     "contract": r"contracts?|(contract|delivery|del|futures?|prompt) ?(month|name|code|period|date)"
     r"( year)?|months?|mth|month year|delivery|strip|period|tenor|term|prompt|quarter|futures?"

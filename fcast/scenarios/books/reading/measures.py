@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fcast.data.units import Quantity, volume_unit
 from fcast.errors import DataError
-from fcast.scenarios.books.reading.words import FLOWS, KINDS, SIDES, meaning_of, plain
+from fcast.scenarios.books.reading.words import FLOWS, KINDS, SIDES, meaning_of, plain, subject
 
 LOTS = Quantity("lots", "lots")
 _LOT_WORDS = {"lot", "lots", "contracts", "ctrs", "cts", "kontrakte"}
@@ -27,6 +27,7 @@ _SCALES |= {"million": 1e6, "millions": 1e6, "mn": 1e6, "mio": 1e6}
 _FILLERS = re.compile(
     r"of|in|per|a|to|no|nr|num|number|#|open|current|filled|executed|traded|trade|deal|signed|"
     r"held|each|contract|delivery|leg|forecast|expected|planned|base|baseload|gas|power|oil|is|if"
+    r"|20\d\d"
 )
 # A header with one of these holds no amount, as in "Buy price", "Lot size" or "Position limit".
 _NO_AMOUNT = re.compile(
@@ -130,7 +131,9 @@ def title_measure(title: str) -> Measure:
     """The unit in a line such as "Volumes in MMBtu per day". A "Daily report" gives none."""
     measure = Measure()
     for clause in re.split(r"[;.] |, (?=\D)", title[:300]):
-        if re.search(r"(?i)\b(size|prices?|per (lot|contract)|(1|one|a|each) (lot|contract))\b", clause):
+        if re.search(
+            r"(?i)\b(size|prices?|per (lot|contract)|(1|one|a|each) (lot|contract))\b", clause
+        ):
             continue
         said = read_measure(clause)
         is_about_units = re.search(r"(?i)\b(in|units?|uom)\b|[(\[]", clause) or not said.rest
@@ -141,9 +144,19 @@ def title_measure(title: str) -> Measure:
     return measure
 
 
+def title_subject(title: str) -> Measure:
+    """The side and the kind in a title that says no more, such as "Short futures positions"."""
+    about = subject(title[:100])
+    measure = read_measure(about)
+    if len(about) < 3 or measure.rest or measure.per == "total":
+        return Measure()
+    kinds = {KINDS[word] for word in about.split() if word in KINDS}
+    return Measure(side=measure.side, kind=measure.kind if len(kinds) < 2 else "")
+
+
 def _take_unit(text: str) -> tuple[Measure, list[str]]:
     """The longest phrase that is a physical unit, and the words around it."""
-    apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", re.sub(r" ?/ ?", "/", text))
+    apart = re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z])", " ", re.sub(r" ?/ ?", "/", text))
     words = re.sub(r"[_()\[\]:;]|,(?!\d)", " ", apart).split()
     for length in range(min(len(words), 4), 0, -1):
         for start in range(len(words) - length + 1):

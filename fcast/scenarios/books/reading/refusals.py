@@ -9,8 +9,11 @@ from fcast.errors import DataError
 from fcast.scenarios.books.reading import words
 from fcast.scenarios.books.reading.block import Block, combinations, rows_named
 from fcast.scenarios.books.reading.columns import Roles
+from fcast.scenarios.books.reading.measures import read_measure, title_subject
 
-_NO_OPTIONS = "marks an option, and options are not supported. Remove it, or give its delta in lots."
+_NO_OPTIONS = (
+    "marks an option, and options are not supported. Remove it, or give its delta in lots."
+)
 _NOT_AN_OPTION = r"(?i)^(0+([.,]0*)?|f|fut|futures?|swap|n|no|false)$"
 
 
@@ -47,7 +50,11 @@ def _refuse_options(block: Block, roles: Roles) -> None:
         block.refuse(column.matching(words.OPTION_IN_A_REMARK), column, _NO_OPTIONS)
     for column in (*roles[""], *roles["kind"]):
         letters = {text.upper() for text in column.values}
-        if letters & {"P", "C"} and letters <= {"P", "C", "F"} and (letters != {"C"} or column in roles["kind"]):
+        if (
+            letters & {"P", "C"}
+            and letters <= {"P", "C", "F"}
+            and (letters != {"C"} or column in roles["kind"])
+        ):
             block.refuse(column.matching(r"(?i)^[pc]$"), column, _NO_OPTIONS)
     for title in block.titles:
         if re.search(words.OPTION_IN_A_REMARK, words.subject(title)):
@@ -65,7 +72,17 @@ def _refuse_factors(block: Block, roles: Roles) -> None:
             column,
             "may scale the row's amount. Work it into the amount, and remove the column.",
         )
+    is_bare = block.headings.each(lambda text: not title_subject(text).side, bool)
+    if not is_bare.all() and not roles["side"]:
+        block.refuse(
+            is_bare & (np.arange(len(block)) > is_bare.argmin()),
+            block.headings,
+            "comes after a heading that gives a side, which may still hold. Add a column side.",
+        )
     for column in roles[""]:
+        is_flag = all(words.plain(text) in words.YES_OR_NO for text in column.values)
+        if is_flag and read_measure(column.header).side:
+            block.refuse(column.filled, column, "may be the row's side. Write buy or sell.")
         if set(column.values) <= {"1", "+1", "-1"}:
             block.refuse(column.numbers < 0, column, "may be the row's side. Name the column side.")
         if {text.upper() for text in column.values} in ({"S"}, {"B"}):
@@ -74,14 +91,17 @@ def _refuse_factors(block: Block, roles: Roles) -> None:
 
 def _refuse_repeats(block: Block, roles: Roles) -> None:
     """The same position on two dates or in two versions, or the same trade twice."""
-    identity = [each for role in ("id", "contract", "start", "owner", "product") for each in roles[role]]
+    identity = [
+        each for role in ("id", "contract", "start", "owner", "product") for each in roles[role]
+    ]
     position = pd.Series(combinations(identity, len(block)))
     for column in roles["edition"]:
         editions = pd.Series(column.text_of_row).groupby(position).transform("nunique")
         if (repeated := (editions > 1).to_numpy()).any():
+            rows = rows_named(block.grid, block.lines[repeated][:20])
             raise DataError(
-                f"{block.grid.name}, {rows_named(block.grid, block.lines[repeated][:20])}: the same "
-                f"position is repeated under several values of {column.name}. Keep only one of them."
+                f"{block.grid.name}, {rows}: the same position is repeated under several values "
+                f"of {column.name}. Keep only one of them."
             )
     for column in roles["id"]:
         if re.search(r"trade|deal|ticket|exec", words.plain(column.header)):

@@ -1,5 +1,6 @@
 """What one amount means: a future, a swap or a physical volume, in which unit and which way."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from fcast.data.units import Quantity
@@ -26,13 +27,15 @@ class Sense(NamedTuple):
 
 def sense_of(header: str, beside: str, value: float, said: Statement, roles: Roles) -> Sense:
     """A bought future gains by a rise. A volume that will be bought at the then price loses."""
+    said = replace(said, lots=[each for each in said.lots if each != header])
     heading, cell = read_measure(header), read_measure(beside)
     measure = heading.joined(cell)
     if not (measure.unit and len(roles["amount"]) > 1):  # else the unit is another column's
         for unit in said.units:
             measure = measure.joined(unit)
     if measure.unit != LOTS:
-        measure = measure.or_else(said.usual_unit)
+        measure = measure.or_else(said.usual)
+    said = _with_titles(said, measure, bool(heading.side or cell.side), roles)
     side = _side(heading.side, cell.side, said, value)
     kind = _kind(heading, measure, side, said)
     if kind == "physical":
@@ -40,10 +43,8 @@ def sense_of(header: str, beside: str, value: float, said: Statement, roles: Rol
 
     unit, guess = measure.unit, ""
     if unit is None:
-        is_volume = kind == "physical" or (
-            kind == "swap" and (heading.noun == "volume" or heading.side in _TRADES)
-        )
-        is_volume = is_volume or heading.noun == "volume" and not said.kinds
+        is_volume = kind == "physical" or (kind == "swap" and heading.side in _TRADES)
+        is_volume = is_volume or (heading.noun == "volume" and (kind == "swap" or not said.kinds))
         unit = None if is_volume else LOTS
         is_documented = plain(header) in _TRADES and not roles["price"] and not _has_net(roles)
         guess = "usual" if is_documented or heading.kind == "physical" else "weak"
@@ -51,6 +52,19 @@ def sense_of(header: str, beside: str, value: float, said: Statement, roles: Rol
     if kind == "physical" and side in _TRADES:
         sign = -sign
     return Sense(kind, unit, measure.per, guess, side, sign * (measure.scale or 1))
+
+
+def _with_titles(said: Statement, measure: Measure, has_side: bool, roles: Roles) -> Statement:
+    """Lots on a sheet called Sales or Load are its hedges, if another column holds its volumes."""
+    usual = said.usual
+    is_hedge = measure.unit == LOTS and (usual.kind == "physical" or len(roles["amount"]) > 1)
+    takes_side = not (has_side or said.sides or (is_hedge and usual.side in _TRADES))
+    takes_kind = not (said.kinds or (is_hedge and usual.kind == "physical"))
+    return replace(
+        said,
+        sides={usual.side} - {""} if takes_side else said.sides,
+        kinds={usual.kind} - {""} if takes_kind else said.kinds,
+    )
 
 
 def _side(of_header: str, of_cell: str, said: Statement, value: float) -> str:
@@ -76,6 +90,8 @@ def _kind(heading: Measure, measure: Measure, side: str, said: Statement) -> str
         return (kinds - {"paper"}).pop()
     paper = "swap" if averages else "lots"
     if kinds or measure.unit == LOTS:
+        return paper
+    if any(not heading.side or read_measure(each).side == heading.side for each in said.lots):
         return paper
     if heading.side in _TRADES and (measure.unit or heading.noun != "quantity"):
         return "physical"

@@ -11,15 +11,25 @@ from fcast.scenarios.books.names import known_products, names_months, readings
 from fcast.scenarios.books.reading import words
 from fcast.scenarios.books.reading.block import Block, Column
 from fcast.scenarios.books.reading.columns import Roles, flag_word
-from fcast.scenarios.books.reading.measures import Measure, read_measure, title_measure
+from fcast.scenarios.books.reading.measures import (
+    LOTS,
+    Measure,
+    read_measure,
+    title_measure,
+    title_subject,
+)
 from fcast.scenarios.books.reading.words import plain
 
+_BESIDE_A_PRODUCT = re.compile(r"(?i)\b(positions?|book|futures|swaps|trades|hedges)\b")
 _TO_IGNORE = "If the column does not change what the row is, name it note."
 
 
 @dataclass
 class Statement:
-    """``products`` must all fit the row's market. ``hints`` count where there are none."""
+    """``products`` must all fit the row's market. ``hints`` count where there are none.
+
+    ``usual`` is what the titles say, which counts where the row itself does not.
+    """
 
     names: list[str] = field(default_factory=list)
     products: list[str] = field(default_factory=list)
@@ -27,19 +37,32 @@ class Statement:
     sides: set[str] = field(default_factory=set)
     kinds: set[str] = field(default_factory=set)
     units: list[Measure] = field(default_factory=list)
-    usual_unit: Measure = field(default_factory=Measure)
+    usual: Measure = field(default_factory=Measure)
     pricing: str = ""
     has_fixed_price: bool = False
+    lots: list[str] = field(default_factory=list)  # the headers under which the row has lots
 
 
 def telling_columns(block: Block, roles: Roles) -> list[Column]:
     """Rows that agree in these have one statement."""
-    used = ("contract", "year", "product", "shape", "side", "kind", "flag", "unit", "per", "pricing")
+    used = (
+        "contract",
+        "year",
+        "product",
+        "shape",
+        "side",
+        "kind",
+        "flag",
+        "unit",
+        "per",
+        "pricing",
+    )
     return [*(each for role in used for each in roles[role]), *hinting(roles), block.headings]
 
 
 def read_statement(block: Block, roles: Roles, row: int) -> Statement:
     said = Statement(has_fixed_price=any(each.cell(row) for each in roles["fixed price"]))
+    said.lots = [each.header for each in lot_columns(roles) if each.cell(row)]
     _read_names(said, roles, row)
     said.products += filter(None, (each.cell(row) for each in (*roles["product"], *roles["shape"])))
     for column in hinting(roles):
@@ -53,7 +76,19 @@ def read_statement(block: Block, roles: Roles, row: int) -> Statement:
                 raise block.error(row, column, problem)
     for title in (block.headings.cell(row), *block.titles):
         _read_title(said, title)
+    for footer in block.footers:
+        said.usual = said.usual.or_else(title_measure(footer))
     return said
+
+
+def lot_columns(roles: Roles) -> list[Column]:
+    """A volume beside one of these may only say its lots again."""
+    measures = {column: read_measure(column.header) for column in roles["amount"]}
+    return [
+        column
+        for column, each in measures.items()
+        if each.unit == LOTS or (each.noun == "quantity" and not each.unit and not each.kind)
+    ]
 
 
 def hinting(roles: Roles) -> list[Column]:
@@ -97,16 +132,13 @@ def _read_description(said: Statement, text: str, may_name_months: bool) -> None
 
 def _read_title(said: Statement, title: str) -> None:
     """A heading or a sheet's name counts if it is about a side, a kind or a product alone."""
-    said.usual_unit = said.usual_unit.or_else(title_measure(title))
-    about = words.subject(title)
-    measure = read_measure(about)
-    if len(about) > 2 and not measure.rest and not title.lower().startswith("total"):
-        said.sides |= {measure.side} - {""}
-        kinds = {words.KINDS[word] for word in about.split() if word in words.KINDS}
-        if not said.kinds and len(kinds) < 2 and measure.kind:
-            said.kinds.add(measure.kind)
-    product = re.sub(r"(?i)\b(positions?|book|futures|swaps|trades|hedges)\b", "", title).strip(" :-")
-    if _is_product(product):
+    said.usual = said.usual.or_else(title_measure(title))
+    about = title_subject(title)
+    said.usual = said.usual._replace(
+        side=said.usual.side or about.side, kind=said.usual.kind or about.kind
+    )
+    product = _BESIDE_A_PRODUCT.sub("", title).strip(" :-")
+    if _is_product(product) and not said.hints:
         said.hints.append(product)
 
 
@@ -177,4 +209,11 @@ def _pricing(said: Statement, text: str, column: Column) -> str | None:
     return None
 
 
-_READERS = {"side": _side, "kind": _kind, "flag": _flag, "unit": _unit, "per": _unit, "pricing": _pricing}
+_READERS = {
+    "side": _side,
+    "kind": _kind,
+    "flag": _flag,
+    "unit": _unit,
+    "per": _unit,
+    "pricing": _pricing,
+}

@@ -14,7 +14,7 @@ def meaning_of(**spellings: str) -> dict[str, str]:
 @lru_cache(maxsize=2**14)
 def plain(text: str) -> str:
     """Small letters and single spaces, so that ``BuySell`` and ``Buy/Sell`` are one word."""
-    apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unaccented(text))
+    apart = re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z])", " ", unaccented(text))
     return " ".join(re.findall(r"[^\W_]+|[%#$€£]", apart.lower())) or text.strip()
 
 

@@ -1,0 +1,105 @@
+"""The market and the delivery months that a row's names stand for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fcast.data.markets import Market
+from fcast.data.readers.cells.dates import written_date
+from fcast.data.readers.tables.delivery_periods import Period, read_period
+from fcast.errors import DataError
+from fcast.scenarios.books.names import Reading, readings
+from fcast.scenarios.books.products import Markets
+from fcast.scenarios.books.reading.entries import Terms
+from fcast.scenarios.moves import Moves
+
+_NO_CONTRACT = "is not a contract or a strip, such as CLZ24, Dec-24, Q1-25 or Cal-25."
+
+
+class Delivery(NamedTuple):
+    market: int
+    traded: Market
+    months: np.ndarray
+
+
+def delivery_of(
+    terms: Terms, markets: Markets, moves: list[Moves], origin: np.datetime64
+) -> Delivery:
+    """A row may name its delivery more than once, and may end it in another column."""
+    texts = [*terms.names, *filter(None, [terms.first])]
+    if not texts:
+        raise DataError(_NO_CONTRACT)
+    products = terms.products
+    tenors = (_with_tenor(product, texts[0]) for product in products)
+    if period := next(filter(None, tenors), None):
+        products = tuple(each for each in products if not _with_tenor(each, texts[0]))
+    options = [(Reading(period.product, period, texts[0]),)] if period else []
+    options += map(readings, texts[len(options) :])
+    sure = tuple(each[0].product for each in options if len(each) == 1 and each[0].product)
+
+    def read(choices: tuple[Reading, ...]) -> Delivery:
+        problem = DataError(_NO_CONTRACT)
+        for reading in choices:
+            try:
+                named = tuple(filter(None, (reading.product, *sure, *products)))
+                index, traded = markets.find(named, terms.hints)
+                months = _months(reading, moves[index], origin, terms.kind == "physical")
+                return Delivery(index, traded, months)
+            except DataError as error:
+                problem = error
+        raise problem
+
+    found = [read(each) for each in options]
+    months = max((each.months for each in found), key=len)
+    if terms.last:
+        last = read(readings(terms.last)).months[-1]
+        if last < months[0] or (len(months) > 1 and last != months[-1]):
+            raise DataError(f"does not fit its end, {terms.last!r}.")
+        months = np.arange(months[0], last + 1)
+    for text, each in zip(texts, found, strict=True):
+        is_first_month = len(each.months) == 1 and (terms.last or text == terms.first)
+        if not np.array_equal(each.months, months[:1] if is_first_month else months):
+            other = text if text != texts[0] else texts[1]
+            raise DataError(f"names other months than {other[:60]!r} in the same row.")
+    return found[0]._replace(months=months)
+
+
+def _with_tenor(product: str, name: str) -> Period | None:
+    """An exchange names a quarter by a product such as DEBQ and its first month."""
+    is_code = product.isalnum() and len(product) == 4 and not read_period(name)
+    period = read_period(f"{product} {name}") if is_code else None
+    return period if period and period.product != product else None
+
+
+def _months(reading: Reading, moves: Moves, origin: np.datetime64, physical: bool) -> np.ndarray:
+    when = reading.when
+    if isinstance(when, Period):
+        if when.kind == "days":
+            raise DataError("is not made of whole months, which are all that fcast values.")
+        return when.months(moves.panel.market)
+    if when.kind == "rank":
+        quoted = moves.quoted(origin)
+        if not 1 <= when.number <= len(quoted):
+            raise DataError(f"is not among the {len(quoted)} contracts quoted on {origin}.")
+        return moves.deliveries[quoted[[int(when.number) - 1]]]
+    if when.kind == "day":
+        return _month_of_a_date(reading.text, moves, physical)
+    span, this_year = 10**when.year_digits, origin.astype("datetime64[Y]").astype(int) + 1970
+    earliest = this_year - span // 5
+    year = when.year if when.year_digits == 4 else earliest + (when.year - earliest) % span
+    return np.array([np.datetime64(str(year), "M") + int(when.number) - 1])
+
+
+def _month_of_a_date(text: str, moves: Moves, physical: bool) -> np.ndarray:
+    """A month's first day, as a spreadsheet stores a month, or else a future's last trade date."""
+    written = written_date(text)
+    dates = [day for order in ("dmy", "mdy") if written and (day := written.to_date(order))]
+    days = np.array(dates, "datetime64[D]")
+    months = days.astype("datetime64[M]")
+    found = months[days == months]
+    is_month_end = (days + 1).astype("datetime64[M]") > months
+    if not len(found) and not (physical and is_month_end.any()):
+        found = moves.deliveries[np.isin(moves.expiries, days)]
+    if len(found := np.unique(found)) != 1:
+        raise DataError("is a date that names no one month. Write a month such as Dec-24.")
+    return found

@@ -1,0 +1,98 @@
+"""The contracts and the days on which a delivery month is priced."""
+
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fcast.data.calendars import as_days
+from fcast.errors import DataError
+from fcast.scenarios.moves import Moves
+
+
+class Priced(NamedTuple):
+    """A month's price is the sum of ``shares`` of its legs' prices, and of a part already set.
+
+    ``fixed_share`` is the share of the month that is already priced. ``today`` is the whole price,
+    with the open legs at today's settlements.
+    """
+
+    columns: np.ndarray
+    days_early: np.ndarray
+    shares: np.ndarray
+    fixed_share: float
+    today: float
+
+
+class Pricer:
+    """One market on one day."""
+
+    def __init__(self, moves: Moves, origin: np.datetime64) -> None:
+        self.moves, self.origin, self.market = moves, origin, moves.panel.market
+        self.quoted = moves.quoted(origin)
+        self.settles = moves.prices[moves.row(origin)]
+        self._columns = dict(zip(moves.deliveries[self.quoted], self.quoted, strict=True))
+        self.priced = cache(self._priced)
+
+    @cached_property
+    def _listed(self) -> np.ndarray:
+        return np.unique(self.moves.deliveries.astype(int) % 12)
+
+    def waits(self, months: np.ndarray) -> np.ndarray:
+        """The months from each to the next that the exchange lists."""
+        return ((self._listed - months.astype(int)[:, None]) % 12).min(1)
+
+    def _priced(self, month: np.datetime64, pricing: str) -> Priced:
+        """``pricing`` is ``future`` for the month's own contract, or one of a volume's two."""
+        if pricing == "month_average":
+            return self._averaged(month)
+        if pricing == "last_day":
+            month = month + self.waits(np.array([month]))[0]
+        column = self._column(month)
+        return Priced(np.array([column]), np.zeros(1, int), np.ones(1), 0.0, self.settles[column])
+
+    def _averaged(self, month: np.datetime64) -> Priced:
+        """Each trading day counts alike. A contract is the front through its last day."""
+        moves, trading_days = self.moves, self.market.trading_days
+        days = np.arange(as_days(month), as_days(month + 1))
+        days = days[np.is_busday(days, busdaycal=trading_days)]
+        fronts = np.searchsorted(moves.expiries, days)
+        is_open = days > self.origin
+        try:
+            self._check_none_is_missing(days[is_open], fronts[is_open])
+            columns = np.array([self._column(m) for m in moves.deliveries[fronts[is_open]]], int)
+        except DataError as error:
+            raise DataError(
+                f"is priced on the average of the front contract, so it {error}"
+            ) from None
+        early = np.busday_count(
+            days[is_open] + 1, moves.expiries[columns] + 1, busdaycal=trading_days
+        )
+        rows = np.searchsorted(moves.days, days[~is_open], "right") - 1
+        prices = np.r_[moves.last_known[rows, fronts[~is_open]], self.settles[columns]]
+        known = prices[np.isfinite(prices)]
+        shares = np.full(len(columns), 1 / len(days))
+        today = known.mean() if len(known) else np.nan
+        return Priced(columns, early, shares, 1 - is_open.mean(), today)
+
+    def _check_none_is_missing(self, days: np.ndarray, fronts: np.ndarray) -> None:
+        """A contract that the quotes lack must not pass its days to the next."""
+        deliveries = self.moves.deliveries
+        if len(days) and self.market.expiry:
+            by_rule = self.market.nearby(days, np.ones(len(days), int))
+            for month in by_rule[~np.isin(by_rule, deliveries)]:
+                self._column(month)
+        if (fronts == len(deliveries)).any():
+            self._column(deliveries[-1] + 1)
+
+    def _column(self, month: np.datetime64) -> int:
+        if month in self._columns:
+            return self._columns[month]
+        moves, market, origin = self.moves, self.market, self.origin
+        ends = moves.deliveries[self.quoted[[0, -1]]]
+        code, first, last = market.codes([month, *ends])
+        ended = moves.expiries[(moves.deliveries == month) & (moves.expiries <= origin)]
+        what = f"expired on {ended[0]}" if len(ended) else f"has no price on {origin}"
+        if not len(ended) and month < ends[0] and market.in_cycle([month])[0]:
+            what = "has expired"
+        raise DataError(f"needs {code}, which {what}. The quotes run from {first} to {last}.")
