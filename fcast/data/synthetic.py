@@ -20,7 +20,9 @@ def synthetic_quotes(seed: int = 0, years: int = 14) -> Quotes:
     """Log prices are a random walk plus a mean-reverting term that fades with maturity."""
     validate.whole_number("data.years", years, 1, 50)
     rng = np.random.default_rng(validate.whole_number("data.seed", seed, 0))
-    market = replace(find_market("CL"), root="SYN", name="Synthetic market", aliases=())
+    market = replace(
+        find_market("CL"), root="SYN", name="Synthetic market", aliases=(), pricing="last_day"
+    )
     days = np.arange(f"{FIRST_YEAR}-01-01", f"{FIRST_YEAR + years}-01-01", dtype="datetime64[D]")
     days = days[np.is_busday(days, busdaycal=market.trading_days)]
 

@@ -135,7 +135,10 @@ def _assumptions(tables: list[list[Valued]], holdings: list[Holding]) -> list[st
         for table in tables
         for column in table
         for terms, holding in zip(column.entries.terms, column.holdings, strict=True)
-        if len(holding.months) > 1 and not terms.per and holding.kind != "lots"
+        if len(holding.months) > 1
+        and not terms.per
+        and holding.kind != "lots"
+        and terms.guess != "usual"
     ]
     if monthly:
         notes.append(

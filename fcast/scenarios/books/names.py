@@ -4,12 +4,14 @@ import re
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from fcast.data.readers.cells.dates import month_number
-from fcast.data.readers.contracts.products import Products
+from fcast.data.markets import name_key
+from fcast.data.readers.cells.dates import month_number, written_date
+from fcast.data.readers.contracts.products import ALSO_WORDS, Products
 from fcast.data.readers.tables.delivery_periods import Period, read_period
 from fcast.data.readers.tables.symbols import Name, meanings, without_vendor_marks
 
 _KIND_WORDS = re.compile(r"(?i)\b(?:futures?|fut|swaps?|physical|strip|cma|base(?:load)?)\b\W*$")
+_GENERAL_NAMES = re.compile(r"NAT(URAL)? ?GAS|CRUDE( OIL)?")
 _EXPIRY = re.compile(r"(?P<product>.*\w) (?P<day>\d\d[A-Za-z]{3}\d\d)")  # NG 27DEC24
 _MONTH_FIRST = re.compile(  # JAN 25 NYMEX NAT GAS, or Q1-25 TTF
     r"(?P<when>[^\W_]{1,10}[ '’/-]?(?:20)?\d\d)[ ,:-]+(?P<product>\D+)"
@@ -52,6 +54,28 @@ def names_months(text: str) -> bool:
         and not re.fullmatch(r"[\d.,]{1,5}|\d{7,}", text)
         and (not each.product or known_products().described(each.product))
         for each in readings(text)
+    )
+
+
+def is_month_header(text: str) -> bool:
+    """Whether it may head a column or a row of a sheet of months, as Jan or 2025-01-01 may."""
+    written = written_date(text) if not text.isdecimal() else None
+    is_first_day = written is not None and 1 in written[1:4]
+    is_bare = month_number(text) or re.fullmatch(r"(?i)Q[1-4]", text)
+    return bool(is_first_day or is_bare or names_months(text))
+
+
+def names_a_product(text: str) -> bool:
+    """Whether a heading or a desk's name is a product's name and no more."""
+    products, words = known_products(), name_key(text)
+    is_code = len(text) == 2 and text.isupper() and text not in ALSO_WORDS
+    if (len(text) <= 2 and not is_code) or len(text) > 60:
+        return False
+    if products.coded(text) or _GENERAL_NAMES.fullmatch(words):
+        return True
+    root = products.described(text)
+    return bool(root) and set(words.split()) <= set(
+        name_key(products.markets[str(root)].name).split()
     )
 
 

@@ -10,9 +10,8 @@ import pyarrow as pa
 from fcast.data.readers.cells.grid import Grid
 from fcast.data.readers.cells.meanings import Cell, Lexicon
 from fcast.data.readers.options import ReadOptions
-from fcast.scenarios.books.names import readings
+from fcast.scenarios.books.names import is_month_header, readings
 from fcast.scenarios.books.reading.block import Block, Column
-from fcast.scenarios.books.reading.finding import is_month_header
 from fcast.scenarios.books.reading.headers import header_role
 from fcast.scenarios.books.reading.measures import header_measure
 from fcast.scenarios.books.reading.words import TOTAL, plain

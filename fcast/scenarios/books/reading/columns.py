@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Container
 
-from fcast.scenarios.books.names import known_products, names_months, readings
+from fcast.scenarios.books.names import is_month_header, known_products, names_months, readings
 from fcast.scenarios.books.reading import words
 from fcast.scenarios.books.reading.amounts import is_amount
 from fcast.scenarios.books.reading.block import Block, Column
@@ -29,6 +29,10 @@ def column_roles(block: Block) -> Roles:
         if not roles["start"] and not roles["year"] and not any(map(_says_when, roles["contract"])):
             roles["contract"] += filter(_says_when, roles[fallback])
             roles[fallback] = [each for each in roles[fallback] if each not in roles["contract"]]
+    if not (roles["contract"] or roles["start"] or roles["year"]):
+        roles["contract"] += [
+            c for c in roles[""] if all(map(is_month_header, c.values[:_SAMPLE]))
+        ][:1]
     roles["contract"] += roles.pop("month", [])
     return roles
 

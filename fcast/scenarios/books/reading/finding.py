@@ -1,18 +1,16 @@
 """The tables in a sheet: where each one's header, rows and titles are."""
 
-import re
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from fcast.data.readers.cells.dates import month_number, written_date
 from fcast.data.readers.cells.grid import Grid
 from fcast.data.readers.cells.meanings import Cell, Lexicon
 from fcast.data.readers.cells.numbers import matches
 from fcast.data.units import price_unit
-from fcast.scenarios.books.names import names_months, readings
+from fcast.scenarios.books.names import is_month_header, names_months, readings
 from fcast.scenarios.books.reading.block import Block, Column, left_out
 from fcast.scenarios.books.reading.headers import header_role
 from fcast.scenarios.books.reading.measures import header_measure, read_measure
@@ -21,14 +19,6 @@ _AMOUNT_IN_WORDS = (
     r"(?i)^((buy|sell|long|short|[bsl]) )?[-+−(]?\d[\d.,' ]*[-+)]?( ?[a-z][a-z/ ]*)?$"
 )
 _ROWS_TO_LOOK_AT = 20
-
-
-def is_month_header(text: str) -> bool:
-    """Of a sheet with months across its columns."""
-    written = written_date(text) if not text.isdecimal() else None
-    is_first_day = written is not None and 1 in written[1:4]
-    is_bare = month_number(text) or re.fullmatch(r"(?i)Q[1-4]", text)
-    return bool(is_first_day or is_bare or names_months(text))
 
 
 class Sheet:

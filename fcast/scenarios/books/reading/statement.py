@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fcast.data.readers.contracts.products import ALSO_WORDS
 from fcast.data.units import price_unit
-from fcast.scenarios.books.names import known_products, names_months, readings
+from fcast.scenarios.books.names import known_products, names_a_product, names_months, readings
 from fcast.scenarios.books.reading import words
 from fcast.scenarios.books.reading.block import Block, Column
 from fcast.scenarios.books.reading.columns import Roles, flag_word
@@ -74,7 +73,10 @@ def read_statement(block: Block, roles: Roles, row: int) -> Statement:
         for column in roles[role]:
             if (text := column.cell(row)) and (problem := read(said, text, column)):
                 raise block.error(row, column, problem)
-    for title in (block.headings.cell(row), *block.titles):
+    # The line above the header may be only the first of several headings.
+    titles = [title for title in block.titles if title != block.headings.cell(0)]
+    is_section = title_subject(first := block.headings.cell(0)).side or names_a_product(first)
+    for title in (block.headings.cell(row), *(titles if is_section else block.titles)):
         _read_title(said, title)
     for footer in block.footers:
         said.usual = said.usual.or_else(title_measure(footer))
@@ -98,12 +100,7 @@ def hinting(roles: Roles) -> list[Column]:
         for column in (*roles["description"], *roles["location"])
         if any(names_months(t) or known_products().described(t) for t in column.values[:20])
     ]
-    return described + [c for c in roles["owner"] if all(map(_is_product, c.values[:20]))]
-
-
-def _is_product(text: str) -> bool:
-    is_code = len(text) == 2 and text.isupper() and text not in ALSO_WORDS
-    return bool((len(text) > 2 or is_code) and known_products().coded(text))
+    return described + [c for c in roles["owner"] if all(map(names_a_product, c.values[:20]))]
 
 
 def _read_names(said: Statement, roles: Roles, row: int) -> None:
@@ -138,7 +135,7 @@ def _read_title(said: Statement, title: str) -> None:
         side=said.usual.side or about.side, kind=said.usual.kind or about.kind
     )
     product = _BESIDE_A_PRODUCT.sub("", title).strip(" :-")
-    if _is_product(product) and not said.hints:
+    if names_a_product(product) and not said.hints:
         said.hints.append(product)
 
 
@@ -172,7 +169,7 @@ def _kind(said: Statement, text: str, column: Column) -> str | None:
         said.kinds |= {measure.kind} - {""}
         said.sides |= {measure.side} - {""}
         said.units.append(Measure(measure.unit))
-    elif known_products().described(text) or re.fullmatch(r"(natural |nat )?gas|crude( oil)?", key):
+    elif known_products().described(text) or names_a_product(text) or key in ("gas", "power"):
         said.products.append(text)
     else:
         return f"is not a side, nor future, swap or physical. {_TO_IGNORE}"
