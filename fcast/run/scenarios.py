@@ -152,9 +152,7 @@ def risk(
     seed: int,
     days: int | None = None,
 ) -> Risk:
-    held = read_book(
-        positions, ReadOptions.from_config({k: options.get(k) for k in _OF_ANY_FILE})
-    )
+    held = read_book(positions, ReadOptions.from_config({k: options.get(k) for k in _OF_ANY_FILE}))
     read = input_files({"path": positions}) + [f for each in markets for f in each.panel.files]
     count, seed = validate.whole_number("paths", count, 100), validate.whole_number("seed", seed, 0)
     if days is None:
