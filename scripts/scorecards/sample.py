@@ -12,6 +12,7 @@ PLAIN = "plain quantiles"
 _NAMED = "rw rolldown auto globalnet curvenet ftdnn mlp lstm tcn schwartz_smith ar1 var1"
 _CONFIGS: dict[str, str | dict] = {name: name for name in _NAMED.split()} | {
     PLAIN: "rw",
+    **{f"{name}, pooled": {"model": name, "markets": [*SAMPLE_ROOTS]} for name in ("lstm", "tcn")},
     "rolldown, seasonal": {"model": "rolldown", "beyond": "seasonal"},
     "ftdnn, seasonal": {"model": "ftdnn", "factors": {"seasonal": True}},
     "schwartz_smith, seasonal": {"model": "schwartz_smith", "seasonal": True},

@@ -20,6 +20,7 @@ FOLDS = {
     "grains": ("corn", "milling_wheat", "oats", "soybean_meal", "soybeans", "wheat"),
     "others": ("cocoa", "coffee", "feeder_cattle", "iron_ore", "live_cattle", "milk", "steel"),
 }
+POOLED = {"lstm, pooled": "lstm", "tcn, pooled": "tcn"}  # pretrained as globalnet is
 _COMMAND = Path(__file__).resolve().parents[2] / "train.py"
 
 
@@ -28,7 +29,7 @@ class Unseen:
 
     name = "unseen"
     markets = tuple(market for fold in FOLDS.values() for market in fold)
-    models = ("rw", "rolldown", "globalnet", "auto", *PEERS)
+    models = ("rw", "rolldown", "globalnet", "auto", *POOLED, *PEERS)
 
     def __init__(self, data: Path, work: Path) -> None:
         self.data, self.work = data, work
@@ -40,8 +41,9 @@ class Unseen:
         if model in PEERS:
             return figures(self._peer(model).query("market == @market"), panel)
         config: str | dict = model
-        if model in ("globalnet", "auto"):
-            config = {"model": "globalnet", "weights": str(self._weights_without(market))}
+        if model in ("globalnet", "auto", *POOLED):
+            network = POOLED.get(model, "globalnet")
+            config = {"model": network, "weights": str(self._weights_without(market, network))}
         if model == "auto":
             members = group_config("model", "auto")["members"]
             config = {
@@ -60,9 +62,9 @@ class Unseen:
     def _file(self, market: str) -> Path:
         return self.data / "markets" / f"{market}.csv.gz"
 
-    def _weights_without(self, market: str) -> Path:
+    def _weights_without(self, market: str, network: str = "globalnet") -> Path:
         name, fold = next(item for item in FOLDS.items() if market in item[1])
-        out = self.work / f"without_{name}.pt"
+        out = self.work / f"{network}_without_{name}.pt"
         if not out.exists():
             given = [str(self._file(m)) for m in self.markets if m not in (*fold, *SAMPLE_ROOTS)]
             if "wti" not in fold:
@@ -71,6 +73,7 @@ class Unseen:
                     f"samples=[{','.join(SAMPLE_ROOTS)}]",
                 ]
             given += ["vintages=[2004,2009,2014]", "seed=0", f"out={out}"]
+            given += [f"model={network}", f"horizon={list(HORIZONS)}"]
             subprocess.run([sys.executable, _COMMAND, "pretrain", *given], check=True)
         return out
 
