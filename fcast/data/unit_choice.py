@@ -12,6 +12,7 @@ from fcast.errors import ConfigError
 # How many times beyond its ``traded`` range a price may lie. Close by, it bears a unit out. Far
 # outside, it stops a guess at the product and gets a note. Out of reach, it leaves no unit.
 CLOSE_BY, FAR_OUTSIDE, OUT_OF_REACH = 1.5, 4.0, 10.0
+FROM_SIZE = "the size of the prices"
 _DEAREST_IN_CENTS = 10  # nobody quotes in cents what never costs under so many dollars
 
 
@@ -64,12 +65,13 @@ def with_unit(
     ends_above_zero = tuple(price for price in ends if price > 0) or ends
     if given is not None:
         return _as_given(market, str(given), ends_above_zero, said)
-    usual = market
-    if fitted and fitted != market.unit and (earlier := price_unit(fitted, market.currency)):
-        market = replace(market.quoted_in(earlier), unit_from="the saved model")
-    if said and is_decisive(said, usual):
-        return _as_said(usual, said, ends_above_zero)
+    if said and is_decisive(said, market):
+        return _as_said(market, said, ends_above_zero)
     found = fitting_coin(market, ends_above_zero)
+    earlier = price_unit(fitted, market.currency) if fitted else None
+    if earlier and fitted != (found or market).unit:
+        market = replace(market.quoted_in(earlier), unit_from="the saved model")
+        found = fitting_coin(market, ends_above_zero)
     if found is None:
         return _doubted(market, ends_above_zero)
     if found.unit == market.unit:
@@ -77,7 +79,7 @@ def with_unit(
     what = (
         f"Took the prices to be in {found.unit}, not {market.unit} (see data.unit), from their size"
     )
-    return replace(found, unit_from="the size of the prices"), [_with_price(what, ends_above_zero)]
+    return replace(found, unit_from=FROM_SIZE), [_with_price(what, ends_above_zero)]
 
 
 def is_decisive(said: PriceUnit, market: Market) -> bool:

@@ -14,6 +14,7 @@ from fcast.data.markets import find_market
 from fcast.data.panel import Panel
 from fcast.data.readers.cells.files import Source
 from fcast.data.readers.options import ReadOptions
+from fcast.data.unit_choice import FROM_SIZE
 from fcast.errors import ConfigError, DataError, FcastError
 from fcast.results import CONTRACT_COLUMNS, Results
 from fcast.run.describe import describe_panel
@@ -80,6 +81,11 @@ class Fitted:
 
     def warnings(self) -> list[str]:
         said = [*self.panel.warnings, *self.saved.untested()]
+        if (market := self.panel.market).unit_from == FROM_SIZE:
+            said.append(
+                f"{market.root} was taken to be in {market.unit}, from the size of its prices. "
+                "If that is wrong, state data.unit."
+            )
         if self.forecast.contracts["q50"].isna().any():
             said.append(
                 f"{self.saved.about['name']} has too few past errors for a range at some horizons. "

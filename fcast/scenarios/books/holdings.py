@@ -148,6 +148,8 @@ def _by_month(
         raise ConfigError(
             f"No multiplier is known for {market.label or 'this product'}. Set multiplier= to the "
             "money that one lot gains when its price rises by 1, such as multiplier=1000."
+            + " Or state the unit of its prices with data.unit."
+            * bool(market.size)
         )
     if unit == LOTS:
         if per in ("hour", "day", "year"):

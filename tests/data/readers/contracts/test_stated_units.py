@@ -131,3 +131,15 @@ def test_a_saved_model_keeps_its_unit(diesel, tmp_path):
         fcast.predict(tmp_path / "run", in_cents)
     corrected = fcast.predict(tmp_path / "run", quotes, unit="cents/gal")
     np.testing.assert_allclose(corrected["forecast"], results.outlook["forecast"][: len(corrected)])
+
+
+def test_a_lot_and_two_minis_have_one_risk_in_any_unit(diesel):
+    quotes, by_barrel = diesel
+    by_gallon = quotes.assign(settle=quotes["settle"] / 42)
+    in_cents = quotes.assign(settle=quotes["settle"] / 0.42)
+    runs = [by_barrel, *(fcast.forecast("rolldown", each, 1) for each in (by_gallon, in_cents))]
+    books = [{"HOM10": 1}, {"QHM10": 2}]
+    risks = [fcast.risk(run, book, paths=100) for run in runs for book in books]
+    for risk in risks[1:]:
+        np.testing.assert_allclose(risk.gains["book"], risks[0].gains["book"], rtol=1e-4, atol=0.1)
+    assert "from the size of its prices" in " ".join(risks[-1].manifest["warnings"])
