@@ -60,8 +60,13 @@ def resolve(
     if len(tables) > 1:
         tables = _without_summaries(tables, notes)
     holdings, holding_of_row, amounts, _ = _positions(tables)
+    if not any(len(each.columns) or each.pricing == "month_average" for each in holdings):
+        raise DataError(
+            f"{tables[0][0].entries.block.place(0)}: {holdings[0].name[:60]!r} is priced on a "
+            f"contract that had expired by {origin}, as is all of the book."
+        )
     currency, warnings = shared_currency(valuer.markets.all)
-    notes += [*valuer.markets.notes, *_assumptions(tables, holdings)]
+    notes += [*valuer.markets.notes, *_assumptions(tables, holdings), *_inferred(valuer, holdings)]
     return Book(
         valuer, holdings, holding_of_row, amounts, currency, list(dict.fromkeys(notes)), warnings
     )
@@ -155,3 +160,11 @@ def _assumptions(tables: list[list[Valued]], holdings: list[Holding]) -> list[st
         shares = ", ".join(f"{share:.0%} of {month}" for month, share in priced.items())
         notes.append(f"Already priced, and so without risk: {shares}.")
     return notes
+
+
+def _inferred(valuer: Valuer, holdings: list[Holding]) -> list[str]:
+    months = sorted(
+        {m for each in holdings for m in each.months if m in valuer.pricers[each.market].inferred}
+    )
+    listed = ", ".join(f"{month.item():%b-%y}" for month in months)
+    return [f"Not quoted by themselves, and priced from quarters or years: {listed}."] * bool(months)

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from fcast.data.calendars import as_days
 from fcast.scenarios.books.book import Book
 from fcast.scenarios.books.holdings import Holding, Valuer, exposure_of
 from fcast.scenarios.paths import Paths
@@ -83,7 +82,10 @@ def _products(holding: Holding, valuer: Valuer) -> Iterator[tuple[str, np.ndarra
     moves = valuer.moves[holding.market]
     columns = np.unique(holding.columns)
     months = moves.deliveries[columns]
-    strips, inferred = _quoted_strips(valuer, holding.market)
+    pricer = valuer.pricers[holding.market]
+    strips = pricer.strips
+    if not len(columns):
+        return
     whole = [name for name, own in strips.items() if np.array_equal(own, months)]
     if holding.pricing == "last_day" and (whole or not strips):
         yield holding.name, months
@@ -91,7 +93,7 @@ def _products(holding: Holding, valuer: Valuer) -> Iterator[tuple[str, np.ndarra
     prefix = f"{moves.panel.market.root} " if valuer.moves[1:] else ""
     for column, month in zip(columns, months, strict=True):
         holding_it = [name for name, own in strips.items() if month in own]
-        if month in inferred and holding_it:
+        if month in pricer.inferred and holding_it:
             name = min(holding_it, key=lambda name: len(strips[name]))
             yield prefix + name, strips[name]
         else:
@@ -99,20 +101,3 @@ def _products(holding: Holding, valuer: Valuer) -> Iterator[tuple[str, np.ndarra
                 f"{prefix}{month.item():%b-%y}" if strips else moves.names[column],
                 np.array([month]),
             )
-
-
-def _quoted_strips(valuer: Valuer, market: int) -> tuple[dict[str, np.ndarray], set]:
-    """Today's quarters, seasons and years with their months, and the months without a quote."""
-    quotes = valuer.moves[market].panel.quotes
-    if quotes is None or quotes.strips is None:
-        return {}, set()
-    strips = quotes.strips[as_days(quotes.strips["date"]) == valuer.origin]
-    table = quotes.table[as_days(quotes.table["date"]) == valuer.origin]
-    firsts = strips["delivery"].to_numpy().astype("datetime64[M]")
-    live = valuer.moves[market].deliveries[valuer.pricers[market].quoted]
-    months = (
-        first + np.arange(count) for first, count in zip(firsts, strips["months"], strict=True)
-    )
-    quoted = dict(zip(strips["strip"], months, strict=True))
-    inferred = table.loc[table["inferred"], "delivery"].to_numpy().astype("datetime64[M]")
-    return {name: own for name, own in quoted.items() if np.isin(own, live).all()}, set(inferred)

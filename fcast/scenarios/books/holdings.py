@@ -108,6 +108,9 @@ class Valuer:
         if pricing == "future" and len(months) > 1:  # a strip holds the months that are listed
             is_listed = self.pricers[index].waits(months) == 0
             months = months[is_listed] if is_listed.any() else months
+            # Where a strip is a product, it breaks up into its later months as delivery starts.
+            if self.pricers[index].strips and not self.pricers[index].ended(months[-1]):
+                pricing = "last_day"
         name = terms.name
         if self.moves[1:] and not terms.names_its_product:
             name = f"{traded.root} {name}"

@@ -38,16 +38,39 @@ class Pricer:
     def _listed(self) -> np.ndarray:
         return np.unique(self.moves.deliveries.astype(int) % 12)
 
+    @cached_property
+    def strips(self) -> dict[str, np.ndarray]:
+        """The months of each quarter, season and year that is quoted today and still trades."""
+        quotes = self.moves.panel.quotes
+        if quotes is None or quotes.strips is None:
+            return {}
+        rows = quotes.strips[as_days(quotes.strips["date"]) == self.origin]
+        firsts = rows["delivery"].to_numpy().astype("datetime64[M]")
+        return {
+            name: first + np.arange(count)
+            for name, first, count in zip(rows["strip"], firsts, rows["months"], strict=True)
+            if first in self._columns and first + count - 1 in self._columns
+        }
+
+    @cached_property
+    def inferred(self) -> set[np.datetime64]:
+        """The months whose price today comes from a strip's."""
+        listed, row = self.moves.listed, self.moves.row(self.origin)
+        return set(listed.deliveries[listed.numbers[row, listed.inferred[row]]])
+
     def waits(self, months: np.ndarray) -> np.ndarray:
         """The months from each to the next that the exchange lists."""
         return ((self._listed - months.astype(int)[:, None]) % 12).min(1)
 
     def _priced(self, month: np.datetime64, pricing: str) -> Priced:
-        """``pricing`` is ``future`` for the month's own contract, or one of a volume's two."""
+        """``pricing`` is ``future`` for the month's own contract, or else one of ``PRICINGS``."""
         if pricing == "month_average":
             return self._averaged(month)
         if pricing == "last_day":
             month = month + self.waits(np.array([month]))[0]
+            if ended := self.ended(month):
+                last = self.moves.last_known[self.moves.row(self.origin), ended[0]]
+                return Priced(np.zeros(0, int), np.zeros(0, int), np.zeros(0), 1.0, last)
         column = self._column(month)
         return Priced(np.array([column]), np.zeros(1, int), np.ones(1), 0.0, self.settles[column])
 
@@ -85,13 +108,18 @@ class Pricer:
         if (fronts == len(deliveries)).any():
             self._column(deliveries[-1] + 1)
 
+    def ended(self, month: np.datetime64) -> list[int]:
+        """The month's contract, if it has expired."""
+        has_ended = (self.moves.deliveries == month) & (self.moves.expiries <= self.origin)
+        return np.flatnonzero(has_ended).tolist()
+
     def _column(self, month: np.datetime64) -> int:
         if month in self._columns:
             return self._columns[month]
         moves, market, origin = self.moves, self.market, self.origin
         ends = moves.deliveries[self.quoted[[0, -1]]]
         code, first, last = market.codes([month, *ends])
-        ended = moves.expiries[(moves.deliveries == month) & (moves.expiries <= origin)]
+        ended = moves.expiries[self.ended(month)]
         what = f"expired on {ended[0]}" if len(ended) else f"has no price on {origin}"
         if not len(ended) and month < ends[0] and market.in_cycle([month])[0]:
             what = "has expired"
