@@ -42,11 +42,11 @@ class Interpolation:
 
     def through(self, prices: np.ndarray, guess: np.ndarray) -> np.ndarray:
         """The likeliest curves near ``guess`` (day × month) that give back day × product prices."""
-        curves = guess
-        for _ in range(2):  # the second round takes out the rounding error of the first
-            misses = prices[..., self.listing.independent] - curves @ self.averages.T
-            curves = curves + misses @ self.precision @ self._with_months.T
-        return curves
+        misses = prices[..., self.listing.independent] - guess @ self.averages.T
+        # A miss that all products share moves all months alike, so flat quotes give a flat curve.
+        shares = self.precision.sum(1, keepdims=True) / self.precision.sum()
+        shared = misses @ shares
+        return guess + shared + (misses - shared) @ self.precision @ self._with_months.T
 
     @cached_property
     def _with_months(self) -> np.ndarray:

@@ -68,6 +68,11 @@ def test_without_history_the_curve_is_smooth_and_says_so():
     assert steps.between(0, 1.2).all() and steps.diff().abs().max() < 0.5
 
 
+def test_flat_quotes_give_a_flat_curve():
+    prices = fcast.monthly_curve(one_day(Q4_17=-5, Cal_18=-5, Cal_19=-5), root="DEB")["price"]
+    assert np.allclose(prices, -5, rtol=0, atol=1e-9)
+
+
 def test_a_split_is_no_move(power, quotes):
     """Every true price moves by one factor, so any other change comes from the curve."""
     table = quotes.table.assign(moved=quotes.table["settle"] - quotes.table["shape_shift"])
