@@ -23,6 +23,7 @@ steps: null # so many steps at a falling rate, in place of early stopping
 validation_share: 0.3
 shrink: true # toward the anchor, as far as validation asks
 remove_drift: true
+linear_path: true # shrunk least squares on the last three moves, beside the module
 recalibrate: false # with features=prices_and_spreads
 examples_a_day: null # for the feature sets that draw their examples
 every_years: 2 # between trainings

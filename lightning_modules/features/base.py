@@ -41,12 +41,17 @@ class Networks(Protocol):
 
 @dataclass(frozen=True)
 class Shapes:
-    """All that it takes to build a module for a feature set, without the set's data."""
+    """All that it takes to build a module for a feature set, without the set's data.
+
+    The last ``covariates`` of the names are those of covariates.
+    """
 
     names: list[str]
     targets: int
     blank_batch: Mapping[str, np.ndarray]
     has_time_axis: bool
+    own_moves: tuple[int, ...] = ()
+    covariates: int = 0
 
 
 class FeatureSet:
@@ -85,6 +90,11 @@ class FeatureSet:
         """How many targets the module forecasts from one window, or for one token."""
         return 1
 
+    @property
+    def own_moves(self) -> tuple[int, ...]:
+        """For each target, which feature is its move over the last period; empty if none is."""
+        return ()
+
     def blank_batch(self) -> dict[str, np.ndarray]:
         """A batch of the right shapes, on which a new module is tried."""
         return {
@@ -93,7 +103,8 @@ class FeatureSet:
         }
 
     def shapes(self) -> Shapes:
-        return Shapes(self.names, self.targets, self.blank_batch(), self.has_time_axis)
+        sizes = self.names, self.targets, self.blank_batch(), self.has_time_axis
+        return Shapes(*sizes, self.own_moves, len(self.panel.covariate_inputs))
 
     def examples(
         self,

@@ -42,6 +42,11 @@ class Components(FeatureSet):
     def targets(self) -> int:
         return len(self.history.names)
 
+    @property
+    def own_moves(self) -> tuple[int, ...]:
+        moves, names = [f"{name} move" for name in self.history.names], self.names
+        return tuple(map(names.index, moves)) if set(moves) <= set(names) else ()
+
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:
         return standard_columns(self.history)

@@ -77,6 +77,11 @@ class Examples:
             targets[own] -= targets[own].mean(0)
         return replace(self, arrays={**self.arrays, "targets": targets})
 
+    def timing(self) -> tuple[int, np.ndarray]:
+        """In weekdays: how long an outcome usually takes, and when each example begins."""
+        overlap = max(int(np.median(np.busday_count(self.origins, self.outcomes))), 1)
+        return overlap, np.busday_count(self.origins.min(), self.origins)
+
     @property
     def years(self) -> float:
         """The length of history behind the examples, summed over markets."""

@@ -27,6 +27,7 @@ class TrainingConfig:
     validation_share: float = 0.3
     shrink: bool = True
     remove_drift: bool = True
+    linear_path: bool = False
     steps: int | None = None
     warm_up: float = 0.0
     gradient_clip_val: float | None = None
@@ -38,6 +39,7 @@ class TrainingConfig:
         validate.number("model.warm_up", self.warm_up, 0, 1)
         self.shrink = validate.switch("model.shrink", self.shrink)
         self.remove_drift = validate.switch("model.remove_drift", self.remove_drift)
+        self.linear_path = validate.switch("model.linear_path", self.linear_path)
         for key in ("batch_size", "steps_per_epoch", "patience", "steps"):
             if getattr(self, key) is not None:
                 validate.whole_number(f"model.{key}", getattr(self, key))

@@ -17,6 +17,7 @@ from lightning_modules.training.arguments import VALIDATION_KEYS
 from lightning_modules.training.config import TrainingConfig
 from lightning_modules.training.data_module import ExamplesDataModule
 from lightning_modules.training.lightning_module import ForecastModule
+from lightning_modules.training.linear_path import fit_linear_path, linear_forecasts
 from lightning_modules.training.network import Network, as_tensors, on_cpu
 from lightning_modules.training.network_config import NetworkConfig
 from lightning_modules.training.trainer import train_quietly
@@ -82,8 +83,13 @@ class TrainingJob:
         if not (shrinks or isinstance(network.head, Point)):
             return Fit(trained, _loss(network, validation), losses)
         departures = _points(network, validation, self.shapes.targets) - trained.centre
-        if shrinks:
-            trained = replace(trained, shrinkage=self._shrinkage(departures, validation))
+        if shrinks and not self.is_trial:
+            linear: np.ndarray | float = 0.0
+            if config.linear_path and self.shapes.own_moves:
+                so_far = self._linear_path(training, removes_drift)
+                linear = linear_forecasts(validation.batch()["inputs"], self.shapes, so_far)
+                trained = replace(trained, linear=self._linear_path(examples, removes_drift))
+            trained = replace(trained, shrinkage=self._shrinkage(departures, linear, validation))
         if not isinstance(network.head, Point):
             return Fit(trained, _loss(network, validation), losses)
         # Trials may differ in their point loss, so they are compared by one.
@@ -112,15 +118,26 @@ class TrainingJob:
             warm_up=_FINE_TUNING_WARM_UP,
         )
 
-    def _shrinkage(self, departures: np.ndarray, validation: Examples) -> np.ndarray:
-        """A fine-tuned network keeps the share that its vintage earned, unless it earns more."""
+    def _linear_path(self, examples: Examples, remove_drift: bool) -> np.ndarray:
+        """A fine-tuned network keeps its vintage's path for a target that shows none of its own."""
+        own = fit_linear_path(examples, self.shapes, remove_drift)
+        if self.start is None or not self.start.linear.size:
+            return own
+        return np.where(own.any(1, keepdims=True), own, self.start.linear)
+
+    def _shrinkage(
+        self, departures: np.ndarray, linear: np.ndarray | float, validation: Examples
+    ) -> np.ndarray:
+        """The module earns its share by what it adds to the ``linear`` path's forecasts.
+
+        A fine-tuned network keeps the share that its vintage earned, unless it earns more.
+        """
         if not np.isfinite(departures).all():
             return departures[0] * np.nan
         outcomes = validation.arrays["targets"].reshape(departures.shape)
-        origins = validation.origins
-        overlap = max(int(np.median(np.busday_count(origins, validation.outcomes))), 1)
-        times = np.repeat(np.busday_count(origins.min(), origins), len(outcomes) // len(origins))
-        share = shrinkage(departures.T, outcomes.T, overlap, times)
+        overlap, times = validation.timing()
+        times = np.repeat(times, len(outcomes) // len(times))
+        share = shrinkage((departures - linear).T, (outcomes - linear).T, overlap, times)
         return share if self.start is None else np.maximum(share, self.start.shrinkage)
 
 

@@ -112,6 +112,8 @@ class NetworkForecaster(Forecaster):
             reported = {key: values[key] for key in network.settings}
             if config.training(network.settings).shrink:
                 reported |= dict.fromkeys(("shrinkage", "belief"), network.shrinkage.tolist())
+            if network.linear.size:
+                reported["linear_coefficients"] = network.linear.tolist()
             if network.horizon is None:
                 chosen = reported
                 break

@@ -34,7 +34,7 @@ _DEFAULTS: dict[str, Any] = {
     "fine_tune_learning_rate": 1e-3,
     "recalibrate": False,
 }
-_NOT_SEARCHED = ("validation_share", "shrink", "remove_drift")
+_NOT_SEARCHED = ("validation_share", "shrink", "remove_drift", "linear_path")
 
 
 class NetworkConfig:

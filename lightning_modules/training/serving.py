@@ -8,6 +8,7 @@ import numpy as np
 from fcast.data.panel import Panel
 from fcast.errors import ConfigError, UnmetNeedError
 from lightning_modules.features.base import FeatureSet
+from lightning_modules.training.linear_path import linear_forecasts
 from lightning_modules.training.network import Network
 from lightning_modules.training.network_config import NetworkConfig
 from lightning_modules.training.vintages import TrainedNetwork, Vintage, load_vintages
@@ -21,7 +22,7 @@ class VintageNetworks:
     ) -> None:
         self.config, self.vintages, self.seed, self.levels = config, vintages, seed, config.levels
         self.features = _features_for(config, vintages, panel)
-        self.first_day = vintages[0].first_day
+        self.first_day, self._shapes = vintages[0].first_day, self.features.shapes()
         self._built: dict[tuple[int, int | None], tuple[Network, TrainedNetwork, bool]] = {}
 
     def serving(self, days: np.ndarray) -> np.ndarray:
@@ -63,6 +64,9 @@ class VintageNetworks:
         if network.head.can_shrink:
             raw = forecast["point"]
             forecast["point"] = (raw - trained.centre) * (trained.shrinkage if shrinks else 1)
+            if shrinks and trained.linear.size:
+                linear = linear_forecasts(batch["inputs"], self._shapes, trained.linear)
+                forecast["point"] += (1 - trained.shrinkage) * linear
             if "quantiles" in forecast:
                 forecast["quantiles"] += (forecast["point"] - raw)[..., None]
         return forecast
@@ -70,7 +74,7 @@ class VintageNetworks:
     def _build(self, vintage: Vintage, horizon: int | None) -> tuple[Network, TrainedNetwork, bool]:
         trained = network_for(vintage, horizon)
         seed = self.seed if trained.seed is None else trained.seed
-        network = self.config.build(trained.settings, self.features.shapes(), horizon, seed)
+        network = self.config.build(trained.settings, self._shapes, horizon, seed)
         if self._rows_are_independent:
             network.double()  # or else the size of a batch would show in its rounding
         network.load_flat_state(trained.weights)

@@ -15,12 +15,14 @@ from lightning_modules.training import released
 
 FORMAT, FORMAT_VERSION = "fcast-weights", 1
 CANDIDATE = released.CANDIDATE
+_FIGURES = ("centre", "shrinkage", "linear")
 
 
 @dataclass(frozen=True)
 class TrainedNetwork:
     """Its point forecast is ``shrinkage`` × (the head's − ``centre``), for each target.
 
+    With the coefficients of a ``linear`` path, the rest of the weight goes to that path's forecast.
     ``horizon`` is None for a network of all horizons. ``seed`` is the one it was built from.
     """
 
@@ -30,10 +32,11 @@ class TrainedNetwork:
     seed: int | None = None
     centre: np.ndarray = field(default_factory=lambda: np.zeros(1))
     shrinkage: np.ndarray = field(default_factory=lambda: np.ones(1))
+    linear: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def described(self) -> dict[str, Any]:
         plain = {"settings": self.settings, "horizon": self.horizon, "seed": self.seed}
-        figures = {"centre": self.centre.tolist(), "shrinkage": self.shrinkage.tolist()}
+        figures = {key: getattr(self, key).tolist() for key in _FIGURES}
         return plain | figures | {"size": len(self.weights)}
 
     @classmethod
@@ -44,8 +47,8 @@ class TrainedNetwork:
             raise ValueError("its settings are not plain values")
         if len(weights) != described["size"]:
             raise ValueError("it lacks weights")
-        centre, shrinkage = (np.array(described[key], float) for key in ("centre", "shrinkage"))
-        return cls(weights, settings, described["horizon"], described["seed"], centre, shrinkage)
+        figures = {key: np.array(described[key], float) for key in _FIGURES if key in described}
+        return cls(weights, settings, described["horizon"], described["seed"], **figures)
 
 
 @dataclass(frozen=True)
