@@ -41,7 +41,9 @@ class Examples:
 
     def batch(self, rows: Any = slice(None)) -> dict[str, np.ndarray]:
         batch = {name: array[rows] for name, array in self.arrays.items()}
-        return batch if self.table is None else batch | {"inputs": self.table[batch["inputs"]]}
+        if self.table is not None:
+            batch["inputs"] = self.table.take(batch["inputs"], 0)  # far quicker than indexing
+        return batch
 
     def where(self, rows: Any) -> Self:
         return replace(

@@ -20,13 +20,14 @@ from lightning_modules.training.markets import checked_markets, market_config
 from lightning_modules.training.network import as_tensors
 from lightning_modules.training.pooling import MOST_DRAWN, MarketPool
 
-_VALIDATED_AT_ONCE = 1024
+_VALIDATED_AT_ONCE, _STACKED_EXAMPLES = 1024, 2048
 
 
 class ExamplesDataModule(pl.LightningDataModule):
     """An epoch is ``steps_per_epoch`` batches, so that it costs the same on any length of history.
 
-    Without that, it is one pass over the training examples.
+    Without that, it is one pass over the training examples. With ``stacked``, the training batches
+    of a few steps come at once, as a ``ForecastModule`` with that argument takes them.
     """
 
     def __init__(
@@ -37,11 +38,14 @@ class ExamplesDataModule(pl.LightningDataModule):
         steps_per_epoch: int | None = None,
         seed: int = 0,
         dtype: torch.dtype = torch.float32,
+        stacked: bool = False,
     ) -> None:
         super().__init__()
         self.training, self.validation, self.dtype = training, validation, dtype
         steps = steps_per_epoch or -(-len(training) // batch_size)
-        self._epoch = _Epoch(shuffled(len(training), batch_size, seed), steps)
+        self._epoch: Any = _Epoch(shuffled(len(training), batch_size, seed), steps)
+        if stacked:
+            self._epoch = _StackedEpoch(self._epoch, max(_STACKED_EXAMPLES // batch_size, 1))
 
     def train_dataloader(self) -> DataLoader[Any]:
         return self._loader(self.training, self._epoch)
@@ -154,3 +158,17 @@ class _Epoch:
 
     def __iter__(self) -> Iterator[Any]:
         return islice(self.order, self.steps)
+
+
+class _StackedEpoch:
+    """The rows of ``at_once`` steps at a time, as step × example."""
+
+    def __init__(self, epoch: _Epoch, at_once: int) -> None:
+        self.epoch, self.at_once = epoch, at_once
+
+    def __len__(self) -> int:
+        return -(-len(self.epoch) // self.at_once)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        steps = iter(self.epoch)
+        return (np.stack([*islice(steps, self.at_once)]) for _ in range(len(self)))

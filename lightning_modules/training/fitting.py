@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from fcast.errors import UnmetNeedError
+from fcast.errors import ConfigError, UnmetNeedError
 from fcast.model.shrinkage import shrinkage
 from fcast.settings.training import current_session
 from lightning_modules.features.base import Shapes
@@ -26,7 +26,7 @@ from lightning_modules.training.vintages import TrainedNetwork
 # Neighbouring days tell much the same, so only so many examples are looked at.
 _MOST_WATCHED = 512  # of each market, after each epoch
 _MOST_MEASURED = 2**14  # once, for the score and the shrinkage
-_AT_ONCE = 1024
+_AT_ONCE, _COMPARED = 1024, 8
 FINE_TUNING_BATCH, _FINE_TUNING_WARM_UP = 256, 0.1
 
 
@@ -74,6 +74,7 @@ class TrainingJob:
         seed = self.seed if self.start is None else self.start.seed
         trained = TrainedNetwork(network.flat_state(), self.settings, self.horizon, seed)
         network = self._network(trained).eval()  # as it will be loaded, in its own precision
+        self._check_repeatable(network, trained, training)
         if removes_drift:
             centre = _points(network, training.thinned(_MOST_WATCHED), self.shapes.targets).mean(0)
             trained = replace(trained, centre=centre)
@@ -102,6 +103,19 @@ class TrainingJob:
         if trained is not None:
             network.load_flat_state(trained.weights)
         return network
+
+    def _check_repeatable(
+        self, network: Network, trained: TrainedNetwork, examples: Examples
+    ) -> None:
+        """A saved model holds weights and a seed, so nothing else may sway its forecasts."""
+        batch = examples.thinned(_COMPARED).batch()
+        one, other = (each.predict(batch) for each in (network, self._network(trained).eval()))
+        if not all(np.allclose(one[key], other[key], 1e-4, 1e-5, equal_nan=True) for key in one):
+            raise ConfigError(
+                f"{self.config.factory.name} gives other outputs from the same weights each time "
+                "it is built, so its forecasts could not be repeated. Give its generators a seed, "
+                "as in np.random.default_rng(0), or keep what it draws with register_buffer."
+            )
 
     def _training_config(self) -> TrainingConfig:
         config = self.config.training(self.settings)
@@ -149,10 +163,13 @@ def _train(
     device: str,
 ) -> pd.DataFrame:
     """Leaves the weights to keep in the network, and gives its losses."""
+    _check_complex_weights(network, config)
     decay, penalty = config.weight_decay, 0.0
     if hasattr(network.module, "weight_penalty"):
         # The prior counts for less as history grows. Daily origins overlap, so they do not count.
         decay, penalty = None, (decay or 0) / training.years
+    # Whatever the Trainer is asked to watch or to clip, it must see step by step.
+    stacked = not current_session().training.trainer and config.gradient_clip_val is None
     module = ForecastModule(
         network,
         optimizer=config.optimizer,
@@ -162,6 +179,7 @@ def _train(
         warm_up=config.warm_up,
         patience=None if config.steps else config.patience,
         penalty=penalty,
+        stacked=stacked,
     )
     if "precision" in current_session().training.trainer:
         module.float()  # from which Lightning converts
@@ -171,7 +189,7 @@ def _train(
         validation = validation.thinned(_MOST_WATCHED * markets)
     epoch = min(config.epoch, config.steps or config.epoch)
     data = ExamplesDataModule(
-        training, validation, config.batch, epoch, network.seed, network.dtype
+        training, validation, config.batch, epoch, network.seed, network.dtype, stacked
     )
     with on_cpu():  # a loader fails under another default device
         train_quietly(
@@ -183,6 +201,14 @@ def _train(
             gradient_clip_val=config.gradient_clip_val,
         )
     return module.record.table()
+
+
+def _check_complex_weights(network: Network, config: TrainingConfig) -> None:
+    precision = str(current_session().training.trainer.get("precision", 32))
+    converts = not (precision.startswith("32") or precision.endswith("mixed") or precision == "16")
+    if (converts or config.uses_residuals) and any(p.is_complex() for p in network.parameters()):
+        setting = f"trainer.precision={precision}" if converts else "model.optimizer=lm"
+        raise UnmetNeedError(f"has complex weights, which {setting} cannot train. Leave that out.")
 
 
 def _points(network: Network, examples: Examples, targets: int) -> np.ndarray:

@@ -139,7 +139,11 @@ def _copied(value: Any) -> Any:
                     ready[id(part)] = nn.UninitializedBuffer(device=part.device, dtype=part.dtype)
                 elif isinstance(part, Tensor) and not part.is_leaf:
                     ready[id(part)] = part.detach().clone()
-    return deepcopy(value, ready)
+    copy = deepcopy(value, ready)
+    for weight in copy.parameters() if isinstance(copy, nn.Module) else ():
+        if weight.grad_fn is not None:  # TorchScript's copies stay tied to the originals
+            weight.detach_().requires_grad_()
+    return copy
 
 
 def _matching(pattern: str, names: Iterable[str]) -> list[str]:

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from fcast.errors import ConfigError
 from lightning_modules.heads.base import Batch, Forecast, Head
 from lightning_modules.optim.module_problem import InChunks
-from lightning_modules.training.randomness import OwnRandomness
+from lightning_modules.training.randomness import OwnRandomness, seeded_globals, watching_globals
 
 
 class Network(nn.Module):
@@ -23,8 +23,9 @@ class Network(nn.Module):
     ) -> None:
         super().__init__()
         self.module, self.head, self.seed, self.lookback = module, head, seed, lookback
-        self.asks_for = list(signature(module.forward).parameters)[1:]
+        self.asks_for = _argument_names(module)[1:]
         self.is_random = False  # whether the module draws from torch's global generator
+        self.draws_outside_torch = False  # or from NumPy's or Python's
         self.steps = 0
 
     @property
@@ -37,14 +38,19 @@ class Network(nn.Module):
             raise ConfigError(f"{type(self.module).__name__} has no parameters to train.")
         batch = as_tensors(blank_batch, self.dtype)
         with on_cpu(), torch.no_grad():
-            with OwnRandomness(self.seed):
-                self.eval()._check_shape(self._with_generator(batch))
-            state = self.flat_state()
-            with OwnRandomness(self.seed) as randomness:
-                self.train()._outputs(self._with_generator(batch))
-        self.load_flat_state(state)  # which undoes batch norm's update
-        self.is_random = bool(randomness.generators)
+            self.is_random, self.draws_outside_torch = watching_globals(lambda: self._try(batch))
         return self
+
+    def _try(self, batch: Batch) -> bool:
+        """Whether the module draws from torch's global generator."""
+        with OwnRandomness(self.seed):
+            self.eval()._check_shape(self._with_generator(batch))
+        state = self.flat_state()
+        with OwnRandomness(self.seed) as randomness:
+            self.eval()._outputs(self._with_generator(batch))
+            self.train()._outputs(self._with_generator(batch))
+        self.load_flat_state(state)  # which undoes batch norm's update
+        return bool(randomness.generators)
 
     def forward(self, batch: Batch) -> Forecast:
         return self._forecast(self._with_generator(batch))
@@ -77,11 +83,11 @@ class Network(nn.Module):
 
     def flat_state(self) -> np.ndarray:
         """A complex weight takes two places."""
-        parts = [_real(part.cpu()).double().ravel() for part in self.module.state_dict().values()]
+        parts = [_real(part.cpu()).double().ravel() for part in self._state()]
         return torch.cat(parts).numpy()
 
     def load_flat_state(self, flat: np.ndarray) -> None:
-        parts = list(self.module.state_dict().values())
+        parts = self._state()
         if len(flat) == sum(part.numel() for part in parts):  # format 2 kept real parts alone
             targets = parts
         else:
@@ -96,6 +102,9 @@ class Network(nn.Module):
         for part, values in zip(targets, np.split(flat, bounds[:-1]), strict=True):
             part.copy_(torch.from_numpy(values).reshape(part.shape))
 
+    def _state(self) -> list[Tensor]:
+        return [part for part in self.module.state_dict().values() if isinstance(part, Tensor)]
+
     @property
     def _seed_now(self) -> int:
         return self.seed + self.steps * self.training
@@ -108,7 +117,10 @@ class Network(nn.Module):
 
     def _forecast(self, batch: Batch) -> Forecast:
         # Watching every operation is slow, so it is done only for a module that draws.
-        with OwnRandomness(self._seed_now) if self.is_random else nullcontext():
+        with (
+            OwnRandomness(self._seed_now) if self.is_random else nullcontext(),
+            seeded_globals(self._seed_now) if self.draws_outside_torch else nullcontext(),
+        ):
             outputs = self._outputs(batch)
         inputs = batch["inputs"]
         by_target = outputs.reshape(len(inputs), -1, self.head.outputs).to(inputs.dtype)
@@ -154,6 +166,13 @@ def as_tensors(batch: Mapping[str, np.ndarray], dtype: torch.dtype) -> dict[str,
 def on_cpu() -> AbstractContextManager[Any]:
     """Undoes the host's default device. It slows every operation, so only where there is one."""
     return nullcontext() if torch.empty(0).is_cpu else torch.device("cpu")
+
+
+def _argument_names(module: nn.Module) -> list[str]:
+    try:
+        return list(signature(module.forward).parameters)
+    except ValueError:  # TorchScript shows none
+        return []
 
 
 def _real(part: Tensor) -> Tensor:

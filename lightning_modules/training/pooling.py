@@ -13,6 +13,7 @@ from lightning_modules.features.examples import Examples, pooled
 from lightning_modules.training.markets import other_panels
 
 MOST_DRAWN = 2**15  # examples, unless model.examples_a_day asks for more
+MOST_INPUTS = 2**29  # numbers in all examples together: 2 GB in single precision
 _DAYS_COMPARED = 20  # to tell that a market is the one being forecast
 
 
@@ -44,10 +45,12 @@ class MarketPool:
     ) -> Examples | None:
         """A set that draws them draws ``a_day`` for each quoted day, or else ``wanted`` in all."""
         days = [((m.quoted_days >= first) & (m.quoted_days <= last)).sum() for m in self.markets]
+        sizes = counts(days, wanted, a_day)
+        check_memory(self.markets[0], sum(sizes), a_day)
         generator = np.random.default_rng([seed, int(last.astype(int)) + 2**20])
         parts = [
             market.examples(first, last, horizon, count, generator)
-            for market, count in zip(self.markets, counts(days, wanted, a_day), strict=True)
+            for market, count in zip(self.markets, sizes, strict=True)
             if count
         ]
         found = [part for part in parts if part]
@@ -58,6 +61,16 @@ def counts(days: Sequence[int], wanted: int, a_day: int | None) -> list[int]:
     """How many examples to draw from each market, given how many quoted days it has."""
     rate = a_day or min(wanted, MOST_DRAWN) / max(sum(days), 1)
     return [int(np.ceil(rate * each)) for each in days]
+
+
+def check_memory(market: FeatureSet, examples: int, a_day: int | None) -> None:
+    """A set with a network for each horizon draws nothing: it has one example a day."""
+    inputs = examples * market.blank_batch()["inputs"][0].size
+    if inputs > MOST_INPUTS and not market.network_per_horizon:
+        raise ConfigError(
+            f"examples_a_day={a_day} asks for {examples:,} examples, which would take "
+            f"{4 * inputs / 2**30:,.0f} GB. Lower it."
+        )
 
 
 def check_alike(one: FeatureSet, other: FeatureSet) -> None:

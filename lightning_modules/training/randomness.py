@@ -2,7 +2,8 @@
 
 import random
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -16,21 +17,36 @@ borrowing = threading.RLock()  # held while a global generator has a state that 
 def seeded_if_drawing(build: Callable[[], Any], seed: int) -> Any:
     """If ``build`` draws from NumPy's or Python's global generator, it is called again, seeded.
 
-    Both are left as they were. They are not seeded from the start, since other threads share them.
+    They are not seeded from the start, since other threads share them.
     """
+    built, has_drawn = watching_globals(build)
+    if not has_drawn:
+        return built
+    with seeded_globals(seed):
+        return build()
 
-    def states() -> tuple[Any, Any]:
-        return random.getstate(), np.random.get_state()
 
+def watching_globals(work: Callable[[], Any]) -> tuple[Any, bool]:
+    """The result, and whether it drew from those two generators. If so, they are put back."""
     with borrowing:
-        python, numpy = states()
-        built = build()
-        if (now := states())[0] == python and all(map(np.array_equal, now[1], numpy)):
-            return built
+        python, numpy = random.getstate(), np.random.get_state()
+        result = work()
+        if random.getstate() == python and all(map(np.array_equal, np.random.get_state(), numpy)):
+            return result, False
+        random.setstate(python)
+        np.random.set_state(numpy)
+        return result, True
+
+
+@contextmanager
+def seeded_globals(seed: int) -> Iterator[None]:
+    """NumPy's and Python's global generators start from ``seed``, and are left as they were."""
+    with borrowing:
+        python, numpy = random.getstate(), np.random.get_state()
         random.seed(seed)
         np.random.seed(seed % 2**32)
         try:
-            return build()
+            yield
         finally:
             random.setstate(python)
             np.random.set_state(numpy)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from copy import deepcopy
-from functools import partial
 from itertools import islice
 
 import torch
@@ -27,27 +26,28 @@ def measure() -> Iterator[Row]:
 
     def in_fcast() -> nn.Module:
         module = deepcopy(start)
-        data = ExamplesDataModule(examples, None, BATCH, STEPS_PER_EPOCH)
-        model = ForecastModule(module, learning_rate=LEARNING_RATE)
+        data = ExamplesDataModule(examples, None, BATCH, STEPS_PER_EPOCH, stacked=True)
+        model = ForecastModule(module, learning_rate=LEARNING_RATE, stacked=True)
         train_quietly(model, data, "cpu", max_epochs=EPOCHS)
         return module
 
-    def bare(fused: bool) -> nn.Module:
+    def bare() -> nn.Module:
         module = deepcopy(start)
-        optimizer = torch.optim.AdamW(module.parameters(), LEARNING_RATE, fused=fused)
+        optimizer = torch.optim.AdamW(module.parameters(), LEARNING_RATE, fused=True)
         for rows in islice(shuffled(len(inputs), BATCH, 0), STEPS):
             optimizer.zero_grad()
             nn.functional.mse_loss(module(inputs[rows]), targets[rows]).backward()
             optimizer.step()
         return module
 
-    seconds, ours = timed(in_fcast, REPEATS)
-    for fused, peer in ((False, "a bare torch loop"), (True, "the same with fused AdamW")):
-        peer_seconds, theirs = timed(partial(bare, fused), REPEATS)
-        _check_agreement(ours, theirs, inputs, targets)
-        detail = f"{1000 * seconds / STEPS:.2f} ms against {1000 * peer_seconds / STEPS:.2f} ms"
-        ratio = seconds / peer_seconds
-        yield Row("A training step of `lstm`", ratio, "times as long", peer, None, 1.25, detail)
+    # In turns, so that a slow spell of the machine meets both.
+    turns = [[timed(work, repeats=1) for work in (in_fcast, bare)] for _ in range(REPEATS)]
+    (_, trained), (_, trained_bare) = turns[-1]
+    _check_agreement(trained, trained_bare, inputs, targets)
+    ours, theirs = (min(seconds for seconds, _ in side) for side in zip(*turns, strict=True))
+    work, peer = "A training step of `lstm`", "a bare torch loop with the same fused AdamW"
+    detail = f"{1000 * ours / STEPS:.2f} ms against {1000 * theirs / STEPS:.2f} ms"
+    yield Row(work, ours / theirs, "times as long", peer, at_most=1.25, detail=detail)
 
 
 def _check_agreement(ours: nn.Module, theirs: nn.Module, inputs: Tensor, targets: Tensor) -> None:
