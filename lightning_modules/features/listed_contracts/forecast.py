@@ -1,0 +1,55 @@
+"""From a network's outputs for tokens to the joint distribution of the listed contracts."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fcast.errors import ConfigError
+from fcast.model.joint import JointForecast
+from fcast.model.slots import Slots
+from fcast.model.windows import as_tensor
+from lightning_modules.features.base import Networks
+from lightning_modules.features.listed_contracts.inputs import token_batch
+from lightning_modules.features.listed_contracts.tokens import Past, Tokens
+from lightning_modules.heads.normal_mixture import NormalMixture
+
+LEAST_DAYS = 56  # from the first quote: three month-ends span at least this
+
+
+class TokenForecast(JointForecast):
+    """``with_covariates`` adds those of each origin to the tokens' features."""
+
+    def __init__(
+        self,
+        slots: Slots,
+        networks: Networks,
+        with_covariates: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
+    ) -> None:
+        self.past, self.networks, self.with_covariates = Past(slots), networks, with_covariates
+
+    def after(self, weekdays: np.ndarray) -> NormalMixture:
+        slots, tokens = self.past.slots, Tokens(self.past, np.maximum(weekdays, 1))
+        batch, unit = token_batch(tokens)
+        if self.with_covariates is not None:
+            batch["inputs"] = self.with_covariates(batch["inputs"], slots.origins)
+        said = self.networks.forecast(slots.origins, batch)
+        if "loadings" not in said:
+            raise ConfigError("model.features=listed_contracts needs model.head=joint.")
+        loadings = np.zeros((*slots.numbers.shape, tokens.mask.shape[1]))
+        origins, places = np.nonzero(tokens.mask)[0], tokens.places[tokens.mask]
+        loadings[origins, places] = (said["loadings"] * unit[:, None, None])[tokens.mask]
+        parameters = (loadings, said["correlation"], said["tail"], said["skew"])
+        return NormalMixture(*map(as_tensor, (*parameters, slots.settle, _lowest(slots))))
+
+
+def can_forecast(slots: Slots, networks: Networks) -> np.ndarray:
+    """For each origin: whether it has a network, a contract and enough history."""
+    origins, has_contracts = slots.origins, (slots.numbers >= 0).any(1)
+    has_history = origins >= slots.listed.days[0] + LEAST_DAYS
+    return (origins >= networks.first_day) & has_contracts & has_history
+
+
+def _lowest(slots: Slots) -> np.ndarray:
+    """Origin × slot: each contract's lowest price so far."""
+    is_same = slots.numbers[..., None] == slots.listed.numbers[slots.rows, None]
+    return np.nansum(is_same * slots.listed.lowest[slots.rows, None], -1)
