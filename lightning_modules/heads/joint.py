@@ -21,8 +21,9 @@ OUTPUTS = (
 )
 PARAMETERS = ("loadings", "correlation", "tail", "skew")  # of a ``NormalMixture``
 _TRAINING_LEVELS = (0.02, 0.07, 0.25, 0.5, 0.75, 0.93, 0.98)
-_MOST_LOG_SCALE, _LEAST_TAIL, _MOST_SKEW = 2.5, 0.02, 0.85
-_LOGNORMAL_SKEW = 1.5  # times the level's volatility, this gives about a lognormal's skew
+TRAINING_TOKENS, _FADE = 16, 0.5
+_MOST_LOG_SCALE, _LEAST_TAIL, _MOST_LEVEL_SKEW, _MOST_SPREAD_SKEW = 2.5, 0.02, 0.95, 0.85
+_LOGNORMAL_TAIL, _LOGNORMAL_SKEW = 0.7, 2.5  # for each unit of the level's volatility
 # These outputs are damped, so that they are learnt more slowly than the scales. The level's skew
 # would otherwise take up the drift of the training years.
 _BETA_RATE, _SPREAD_SKEW_RATE, _LEVEL_SKEW_RATE = 0.3, 0.5, 0.25
@@ -42,15 +43,14 @@ class Joint(Head):
         if "weekly_correlation" not in batch:
             raise ConfigError("model.head=joint needs model.features=listed_contracts.")
         said = dict(zip(OUTPUTS, outputs.unbind(-1), strict=True))
-        lognormal = _LOGNORMAL_SKEW * batch["level_volatility"].clamp(max=1)
-        level_skew = lognormal + _LEVEL_SKEW_RATE * said["skew"][:, :1]
-        skew = torch.cat([level_skew, _SPREAD_SKEW_RATE * said["skew"][:, 1:]], 1)
+        stretch = torch.exp(_MOST_LOG_SCALE * torch.tanh(said["log_scale"] / _MOST_LOG_SCALE))
+        tail, skew = _tail_and_skew(said, batch["level_volatility"] * stretch[:, :1])
         return {
             "point": torch.zeros_like(skew),  # a futures price is a martingale
-            "loadings": _loadings(said, batch),
+            "loadings": _loadings(said, stretch, batch),
             "correlation": _correlation(said, batch),
-            "tail": _LEAST_TAIL + torch.sigmoid(said["tail"] - 0.5),
-            "skew": _MOST_SKEW * torch.tanh(skew),
+            "tail": tail,
+            "skew": skew,
         }
 
     def loss(self, forecast: Forecast, batch: Batch) -> Tensor:
@@ -75,16 +75,29 @@ def _book_quantiles(forecast: Forecast, batch: Batch) -> Tensor:
     return distribution.quantiles(batch["books"], _TRAINING_LEVELS, FOR_TRAINING)
 
 
-def _loadings(said: dict[str, Tensor], batch: Batch) -> Tensor:
+def _tail_and_skew(said: dict[str, Tensor], volatility: Tensor) -> tuple[Tensor, Tensor]:
+    """As its ``volatility`` over the horizon grows, the level comes near a lognormal."""
+    tail, volatility = _LEAST_TAIL + torch.sigmoid(said["tail"] - 0.5), volatility.clamp(max=1)
+    level_tail = torch.hypot(tail[:, :1], _LOGNORMAL_TAIL * volatility)
+    level_skew = _LOGNORMAL_SKEW * volatility + _LEVEL_SKEW_RATE * said["skew"][:, :1]
+    skews = (
+        _MOST_LEVEL_SKEW * torch.tanh(level_skew),
+        _MOST_SPREAD_SKEW * torch.tanh(_SPREAD_SKEW_RATE * said["skew"][:, 1:]),
+    )
+    return torch.cat([level_tail, tail[:, 1:]], 1), torch.cat(skews, 1)
+
+
+def _loadings(said: dict[str, Tensor], stretch: Tensor, batch: Batch) -> Tensor:
     """Batch × contract × part, where the parts are the level and each spread's own move."""
-    stretch = torch.exp(_MOST_LOG_SCALE * torch.tanh(said["log_scale"] / _MOST_LOG_SCALE))
     own = batch["scale"] * batch["residual"] * stretch
     weekly_share = torch.sigmoid(said["weekly_beta_share"])
     beta = batch["beta"] + weekly_share * (batch["weekly_beta"] - batch["beta"])
-    beta = beta * (1 + said["beta_gain"]) + _BETA_RATE * said["beta_shift"]
+    # Changes to the betas add up along the curve, so they fade where no training book reaches.
+    width = own.shape[1]
+    beyond = (torch.arange(1, width + 1).to(own) - TRAINING_TOKENS).clamp(min=0)
+    beta = beta + _FADE**beyond * (beta * said["beta_gain"] + _BETA_RATE * said["beta_shift"])
     on_level = batch["scale"] * stretch[:, :1] * beta
     # A contract is the nearest one less the spreads up to it, and the level is their weighted mean.
-    width = own.shape[1]
     from_nearest = -own.new_ones(width, width).tril()[:, 1:]
     from_level = from_nearest - (batch["level_weights"] @ from_nearest)[:, None]
     level = own[:, :1, None] + from_level @ on_level[:, 1:, None]

@@ -31,7 +31,7 @@ class Accuracy:
     steps: int
 
 
-FOR_TRAINING, FOR_FORECASTS = Accuracy(9, 3.3, 3), Accuracy(17, 5.0, 5)
+FOR_TRAINING, FOR_FORECASTS = Accuracy(9, 3.3, 3), Accuracy(17, 5.0, 4)
 _FARTHEST = 8.0  # in deviations; a normal's density beyond it is slow to compute, and nothing
 
 

@@ -10,9 +10,10 @@ from fcast.model.slots import Slots
 from lightning_modules.features.examples import Examples, joined
 from lightning_modules.features.listed_contracts.inputs import token_batch
 from lightning_modules.features.listed_contracts.tokens import Past, Tokens
+from lightning_modules.heads.joint import TRAINING_TOKENS
 
 LONGEST_WEEKDAYS = 2 * WEEKDAYS_A_YEAR
-TOKENS, BOOKS = 16, 12  # of one example
+BOOKS = 12  # of one example
 # Lots in neighbouring contracts, shortest book first.
 KINDS = {
     "outright": (1.0,),
@@ -60,7 +61,7 @@ def draw_examples(
         ends = ends.clip(max=len(listed.days) - 1)
         weekdays = np.busday_count(origins[some], listed.days[ends]).clip(1)
         past = Past(Slots(seen, rows[some]), np.maximum(origins[some] - histories[some], first))
-        examples = _examples(Tokens(past, weekdays, TOKENS), listed, ends, generator)
+        examples = _examples(Tokens(past, weekdays, TRAINING_TOKENS), listed, ends, generator)
         inputs = with_covariates(examples.arrays["inputs"], examples.origins)
         arrays = {**examples.arrays, "inputs": inputs.astype(np.float32)}
         is_scored = arrays["books"].any((1, 2)) & (examples.outcomes <= last)

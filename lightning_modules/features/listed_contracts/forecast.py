@@ -11,6 +11,7 @@ from fcast.model.windows import as_tensor
 from lightning_modules.features.base import Networks
 from lightning_modules.features.listed_contracts.inputs import token_batch
 from lightning_modules.features.listed_contracts.tokens import Past, Tokens
+from lightning_modules.features.prices_and_spreads.recalibration import NEW_DATA_STRETCH
 from lightning_modules.heads.normal_mixture import NormalMixture
 
 LEAST_DAYS = 56  # from the first quote: three month-ends span at least this
@@ -35,9 +36,10 @@ class TokenForecast(JointForecast):
         said = self.networks.forecast(slots.origins, batch)
         if "loadings" not in said:
             raise ConfigError("model.features=listed_contracts needs model.head=joint.")
+        size = NEW_DATA_STRETCH * unit[:, None, None]
         loadings = np.zeros((*slots.numbers.shape, tokens.mask.shape[1]))
         origins, places = np.nonzero(tokens.mask)[0], tokens.places[tokens.mask]
-        loadings[origins, places] = (said["loadings"] * unit[:, None, None])[tokens.mask]
+        loadings[origins, places] = (said["loadings"] * size)[tokens.mask]
         parameters = (loadings, said["correlation"], said["tail"], said["skew"])
         return NormalMixture(*map(as_tensor, (*parameters, slots.settle, _lowest(slots))))
 
