@@ -12,8 +12,10 @@ from torch import Tensor, nn
 from fcast.data.covariates.series import Covariate
 from fcast.data.panel import Panel
 from fcast.errors import FcastError
+from fcast.model.joint import JointForecast
 from fcast.model.needs import Needs
 from fcast.model.quantiles import QUANTILES as QUANTILES
+from fcast.model.slots import Slots
 from fcast.model.windows import Windows, as_tensor
 
 
@@ -98,6 +100,13 @@ class Forecaster(Fitted):
         """Prices of ``windows.contracts()``, window × horizon × slot, for a model that has its own.
 
         Whatever is missing or NaN is read off the forecast of the series.
+        """
+        return None
+
+    def predict_joint(self, panel: Panel, slots: Slots) -> JointForecast | None:
+        """The joint distribution of the panel's contracts, for a model that has one of its own.
+
+        It is None unless the model can serve all these origins from what was known at each.
         """
         return None
 

@@ -11,8 +11,10 @@ from fcast.data.panel import Panel
 from fcast.errors import ConfigError
 from fcast.model.anchor import anchor_forecast
 from fcast.model.forecaster import Prediction
+from fcast.model.joint import JointForecast
 from fcast.model.needs import Needs
 from fcast.model.quantiles import QUANTILES
+from fcast.model.slots import Slots
 from fcast.model.windows import Windows
 from lightning_modules.features.examples import Examples
 
@@ -136,6 +138,9 @@ class FeatureSet:
     def predict_contracts(
         self, windows: Windows, networks: Networks, calibration: np.ndarray | None
     ) -> Prediction | None:
+        return None
+
+    def predict_joint(self, slots: Slots, networks: Networks) -> JointForecast | None:
         return None
 
     def calibrate(self, windows: Windows, networks: Networks) -> np.ndarray:

@@ -10,6 +10,7 @@ from lightning_modules.features.own_function import feature_set_of
 FEATURE_SETS = {
     "components": "lightning_modules.features.components.Components",
     "curve": "lightning_modules.features.curve.CurveFeatures",
+    "listed_contracts": "lightning_modules.features.listed_contracts.feature_set.ListedContracts",
     "prices_and_spreads": (
         "lightning_modules.features.prices_and_spreads.feature_set.PricesAndSpreads"
     ),

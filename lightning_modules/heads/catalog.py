@@ -13,6 +13,7 @@ HEADS = {
     "quantiles": "lightning_modules.heads.quantiles.Quantiles",
     "mean_and_quantiles": "lightning_modules.heads.quantiles.MeanAndQuantiles",
     "tails": "lightning_modules.heads.quantiles.Tails",
+    "joint": "lightning_modules.heads.joint.Joint",
 }
 
 

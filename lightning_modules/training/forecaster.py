@@ -12,7 +12,9 @@ from torch import Tensor, nn
 from fcast.data.panel import Panel
 from fcast.errors import UnmetNeedError
 from fcast.model.forecaster import Forecaster, Prediction
+from fcast.model.joint import JointForecast
 from fcast.model.needs import Needs
+from fcast.model.slots import Slots
 from fcast.model.windows import Windows, as_tensor
 from fcast.settings.config import Config, group_config, overridden
 from lightning_modules.features.base import FeatureSet
@@ -76,6 +78,11 @@ class NetworkForecaster(Forecaster):
     def predict_contracts(self, windows: Windows, fits: Tensor) -> Prediction | None:
         networks = self.networks_of(windows.panel, windows.seed)
         return networks.features.predict_contracts(windows, networks, self._calibration(fits))
+
+    def predict_joint(self, panel: Panel, slots: Slots) -> JointForecast | None:
+        """Pretrained weights need no fit for this."""
+        networks = self.networks_of(panel) if self.state_dict() else self.pretrained(panel)[1]
+        return networks.features.predict_joint(slots, networks)
 
     def anchor_forecast(self, windows: Windows) -> np.ndarray:
         return self.features_of(windows.panel).anchor(windows)

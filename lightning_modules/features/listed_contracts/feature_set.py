@@ -8,7 +8,7 @@ import numpy as np
 from fcast.backtest.bridge import bridge
 from fcast.data.listed import Listed
 from fcast.data.panel import Panel
-from fcast.errors import UnmetNeedError
+from fcast.errors import ConfigError, UnmetNeedError
 from fcast.model.anchor import anchor_forecast, has_curve
 from fcast.model.forecaster import Prediction
 from fcast.model.joint import JointForecast
@@ -17,9 +17,10 @@ from fcast.model.slots import Slots
 from fcast.model.windows import Windows, as_tensor
 from lightning_modules.features.base import BLANK_EXAMPLES, FeatureSet, Networks
 from lightning_modules.features.examples import Examples, joined
-from lightning_modules.features.listed_contracts.books import BOOKS, draw_examples
+from lightning_modules.features.listed_contracts.books import BOOKS, Outcomes
 from lightning_modules.features.listed_contracts.forecast import TokenForecast, can_forecast
 from lightning_modules.features.listed_contracts.inputs import NAMES
+from lightning_modules.features.listed_contracts.sampling import draw_examples
 from lightning_modules.features.listed_contracts.series import series_books
 
 LONGEST_YEARS = LEAST_YEARS_TO_TRAIN = 2
@@ -48,12 +49,20 @@ class ListedContracts(FeatureSet):
     @cached_property
     def listed(self) -> Listed:
         """On every quoted date, which may go back further than the panel's rows."""
-        assert self.panel.quotes is not None
+        if self.panel.quotes is None or self.panel.listed is None:
+            raise ConfigError(
+                "model.features=listed_contracts needs quotes by contract, and "
+                f"{self.panel.source} names none. Name the product of nearby series with data.root."
+            )
         return Listed.daily(self.panel.quotes, self.panel.days[-1])
 
     @property
     def names(self) -> list[str]:
         return [*NAMES, *self.panel.covariate_inputs]
+
+    @property
+    def quoted_days(self) -> np.ndarray:
+        return self.listed.days
 
     def blank_batch(self) -> dict[str, np.ndarray]:
         shape = (BLANK_EXAMPLES, _BLANK_TOKENS)
@@ -83,7 +92,7 @@ class ListedContracts(FeatureSet):
         self, horizon: int | None, count: int, generator: np.random.Generator
     ) -> Examples | None:
         days, parts = self.listed.days, []
-        contracts = np.minimum(np.isfinite(self._traded.settle).sum(1), _MOST_CONTRACTS).mean()
+        contracts = np.minimum((self.listed.numbers >= 0).sum(1), _MOST_CONTRACTS).mean()
         for stride, share in _STRIDES.items():
             seen = self.listed.at(np.arange(generator.integers(stride), len(days), stride))
             drawn = round(share * count * contracts / _USUAL_CONTRACTS)
@@ -158,8 +167,9 @@ class ListedContracts(FeatureSet):
         return found
 
     @cached_property
-    def _traded(self) -> Listed:
-        return self.listed.quoted_only()
+    def _outcomes(self) -> Outcomes:
+        assert self.panel.quotes is not None
+        return Outcomes(self.panel.quotes, self.listed)
 
     def _draw(
         self,
@@ -168,7 +178,7 @@ class ListedContracts(FeatureSet):
         count: int,
         generator: np.random.Generator,
     ) -> Examples | None:
-        return draw_examples(seen, self._traded, span, count, generator, self._with_covariates)
+        return draw_examples(seen, self._outcomes, span, count, generator, self._with_covariates)
 
     def _with_covariates(self, inputs: np.ndarray, origins: np.ndarray) -> np.ndarray:
         known = self.covariates(origins)[:, None]
