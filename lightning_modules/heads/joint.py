@@ -49,6 +49,7 @@ class Joint(Head):
             "point": torch.zeros_like(skew),  # a futures price is a martingale
             "loadings": _loadings(said, stretch, batch),
             "correlation": _correlation(said, batch),
+            "stretch": stretch,
             "tail": tail,
             "skew": skew,
         }

@@ -36,8 +36,9 @@ class PretrainingMarket:
     def panel_until(self, end: np.datetime64 | None) -> Panel:
         """The quotes are cut first, so no cleaning, scale or outcome can reach past ``end``."""
         quotes, options = self.quotes, panel_options(self.config)
-        if options.view in (None, "constant_maturity"):
-            # Once the expiries are known, a market's calendar and cycle have no say.
+        # Once the expiries are known, a market's calendar and cycle have no say. Those of months
+        # that are inferred from quarters and years are not known yet.
+        if options.view in (None, "constant_maturity") and (quotes.month_counts == 1).all():
             quotes = replace(quotes, market=Market(""))
         if end is not None:
             quotes = replace(quotes, table=quotes.table[quotes.table["date"] <= end])

@@ -53,7 +53,9 @@ def scored_books(
         }
         if garch is not None:
             ranges["GARCH"] = garch.ranges(slots.origins, kinds, past, weekdays)
-        fits = (books != 0).sum(-1) == np.array([np.count_nonzero(k) for k in KINDS.values()])[kinds]
+        fits = (books != 0).sum(-1) == np.array([np.count_nonzero(k) for k in KINDS.values()])[
+            kinds
+        ]
         has_moved = (np.isfinite(past).sum(1) >= _LEAST_DAYS) & (ranges["EWMA"][..., -1] > 1e-9)
         origin, book = kept = np.nonzero(fits & has_moved & np.isfinite(gains))
         months = listed.deliveries[slots.numbers[origin, starts[kept]]].astype(int) % 12 + 1
@@ -98,7 +100,9 @@ class Garch:
     def __init__(self, listed: Listed) -> None:
         self.days, self._slopes = listed.days, {}
         slots = Slots(listed, np.arange(len(listed.days) - 1))
-        prices = listed.market_prices[slots.rows[:, None, None] + [[0], [1]], slots.numbers[:, None]]
+        prices = listed.market_prices[
+            slots.rows[:, None, None] + [[0], [1]], slots.numbers[:, None]
+        ]
         changes = np.where(slots.numbers[:, None] < 0, np.nan, np.diff(prices, axis=1))
         to_expiry = np.busday_count(slots.origins[:, None], slots.expiries)
         first = ((slots.numbers >= 0) & (to_expiry < 10)).sum(1, keepdims=True)

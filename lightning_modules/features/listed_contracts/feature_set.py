@@ -22,11 +22,10 @@ from lightning_modules.features.listed_contracts.forecast import TokenForecast, 
 from lightning_modules.features.listed_contracts.inputs import NAMES
 from lightning_modules.features.listed_contracts.sampling import draw_examples
 from lightning_modules.features.listed_contracts.series import series_books
+from lightning_modules.heads.joint import TRAINING_TOKENS
 
 LONGEST_YEARS = LEAST_YEARS_TO_TRAIN = 2
 _STRIDES = {1: 0.86, 5: 0.07, 21: 0.07}  # pretraining's shares of daily, weekly and monthly quotes
-# A curve has more spreads to teach than a few contracts do, so it gets more examples.
-_USUAL_CONTRACTS, _MOST_CONTRACTS = 6, 18
 _ORIGINS_AT_ONCE, _BLANK_TOKENS = 64, 3
 
 
@@ -92,10 +91,11 @@ class ListedContracts(FeatureSet):
         self, horizon: int | None, count: int, generator: np.random.Generator
     ) -> Examples | None:
         days, parts = self.listed.days, []
-        contracts = np.minimum((self.listed.numbers >= 0).sum(1), _MOST_CONTRACTS).mean()
+        # A short curve has fewer spreads to teach, so it gets fewer examples.
+        fullness = np.minimum((self.listed.numbers >= 0).sum(1) / TRAINING_TOKENS, 1).mean()
         for stride, share in _STRIDES.items():
             seen = self.listed.at(np.arange(generator.integers(stride), len(days), stride))
-            drawn = round(share * count * contracts / _USUAL_CONTRACTS)
+            drawn = round(share * count * fullness)
             parts.append(self._draw(seen, (days[0], days[-1]), drawn, generator))
         found = [part for part in parts if part is not None]
         return joined(found) if found else None

@@ -9,12 +9,15 @@ from fcast.model.joint import JointForecast
 from fcast.model.slots import Slots
 from fcast.model.windows import as_tensor
 from lightning_modules.features.base import Networks
+from lightning_modules.features.listed_contracts.far_end import limited_loadings
 from lightning_modules.features.listed_contracts.inputs import token_batch
+from lightning_modules.features.listed_contracts.moments import Moments
 from lightning_modules.features.listed_contracts.tokens import Past, Tokens
-from lightning_modules.features.prices_and_spreads.recalibration import NEW_DATA_STRETCH
 from lightning_modules.heads.normal_mixture import NormalMixture
 
 LEAST_DAYS = 56  # from the first quote: three month-ends span at least this
+# In years after training and before 2010, 80% ranges held 76% of outrights and 79% of spreads.
+_LEVEL_STRETCH, _SPREAD_STRETCH = 1.06, 1.02
 
 
 class TokenForecast(JointForecast):
@@ -30,16 +33,17 @@ class TokenForecast(JointForecast):
 
     def after(self, weekdays: np.ndarray) -> NormalMixture:
         slots, tokens = self.past.slots, Tokens(self.past, np.maximum(weekdays, 1))
-        batch, unit = token_batch(tokens)
+        moments = Moments(tokens)
+        batch, unit = token_batch(moments)
         if self.with_covariates is not None:
             batch["inputs"] = self.with_covariates(batch["inputs"], slots.origins)
         said = self.networks.forecast(slots.origins, batch)
         if "loadings" not in said:
             raise ConfigError("model.features=listed_contracts needs model.head=joint.")
-        size = NEW_DATA_STRETCH * unit[:, None, None]
+        size = unit[:, None, None] * np.where(tokens.is_level, _LEVEL_STRETCH, _SPREAD_STRETCH)
         loadings = np.zeros((*slots.numbers.shape, tokens.mask.shape[1]))
         origins, places = np.nonzero(tokens.mask)[0], tokens.places[tokens.mask]
-        loadings[origins, places] = (said["loadings"] * size)[tokens.mask]
+        loadings[origins, places] = (limited_loadings(said, moments) * size)[tokens.mask]
         parameters = (loadings, said["correlation"], said["tail"], said["skew"])
         return NormalMixture(*map(as_tensor, (*parameters, slots.settle, _lowest(slots))))
 

@@ -34,9 +34,9 @@ _LARGEST = 6.0  # of any feature, so that a market unlike all others stays near 
 _NEARER_DAYS = 40
 
 
-def token_batch(tokens: Tokens) -> tuple[dict[str, np.ndarray], np.ndarray]:
+def token_batch(moments: Moments) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """What the module and the head read, and for each origin the unit of its ``scale``."""
-    moments = Moments(tokens)
+    tokens = moments.tokens
     beta = moments.beta(moments.daily, "blend", prior_moves=2)
     weekly_beta = moments.beta(moments.weekly, "slow", prior_moves=8)
     fast_beta = moments.beta(moments.daily, "fast", prior_moves=2)

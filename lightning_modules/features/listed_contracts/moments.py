@@ -5,7 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from fcast.data.ewma import ewma_weights
-from lightning_modules.features.listed_contracts.tokens import Tokens, neighbours, ratio
+from lightning_modules.features.listed_contracts.tokens import (
+    Tokens,
+    level_and_spreads,
+    neighbours,
+    ratio,
+)
 
 HALF_LIVES = {"fast": 4, "medium": 20, "slow": 90}  # in days of daily quotes
 WEEK = 5  # quoted days, over which the noise of stale quotes has mostly cancelled
@@ -25,8 +30,9 @@ class Moments:
 
     def __init__(self, tokens: Tokens) -> None:
         self.tokens, self.root_gaps = tokens, np.sqrt(tokens.past.gaps)
-        is_seen = np.isfinite(tokens.changes)
-        moves, self.seen = np.where(is_seen, tokens.changes, 0), is_seen.astype(float)
+        changes = level_and_spreads(tokens.contract_changes)
+        is_seen = np.isfinite(changes)
+        moves, self.seen = np.where(is_seen, changes, 0), is_seen.astype(float)
         # Moves grow and shrink with the price, so the ranges narrow as soon as a spike is over.
         self.price, self.growth = self._price_and_growth(moves[..., 0])
         self.moves = moves * self.growth[..., None]
@@ -59,9 +65,7 @@ class Moments:
 
     @cached_property
     def weekly(self) -> np.ndarray:
-        """Overlapping sums of a week of ``daily``, scaled to one day."""
-        totals = np.cumsum(np.pad(self.daily, ((0, 0), (1, WEEK - 1), (0, 0))), 1)
-        return (totals[:, WEEK:] - totals[:, :-WEEK]) / np.sqrt(WEEK)
+        return weekly_sums(self.daily)
 
     def beta(self, moves: np.ndarray, speed: str, prior_moves: float) -> np.ndarray:
         """Origin × token: the slope of standardised ``moves`` on the level's, shrunk to zero."""
@@ -92,3 +96,9 @@ class Moments:
         price = np.maximum(np.abs(self.tokens.level), least)
         growth = price[:, None] / np.maximum(np.abs(midway), least[:, None])
         return price, growth.clip(1 / _MOST_GROWTH, _MOST_GROWTH)
+
+
+def weekly_sums(moves: np.ndarray) -> np.ndarray:
+    """Of origin × day × token moves: overlapping sums of a week, scaled to one day."""
+    totals = np.cumsum(np.pad(moves, ((0, 0), (1, WEEK - 1), (0, 0))), 1)
+    return (totals[:, WEEK:] - totals[:, :-WEEK]) / np.sqrt(WEEK)

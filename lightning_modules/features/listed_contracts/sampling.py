@@ -10,6 +10,7 @@ from fcast.model.slots import Slots
 from lightning_modules.features.examples import Examples, joined
 from lightning_modules.features.listed_contracts.books import Outcomes
 from lightning_modules.features.listed_contracts.inputs import token_batch
+from lightning_modules.features.listed_contracts.moments import Moments
 from lightning_modules.features.listed_contracts.tokens import Past, Tokens
 from lightning_modules.heads.joint import TRAINING_TOKENS
 
@@ -61,7 +62,7 @@ def draw_examples(
 def _examples(
     tokens: Tokens, outcomes: Outcomes, ends: np.ndarray, generator: np.random.Generator
 ) -> Examples:
-    batch, unit = token_batch(tokens)
+    batch, unit = token_batch(Moments(tokens))
     books, moves = outcomes.books_and_moves(tokens, ends, generator)
     batch |= {"books": books, "targets": moves / unit[:, None]}
     arrays = {k: v if v.dtype == bool else v.astype(np.float32) for k, v in batch.items()}

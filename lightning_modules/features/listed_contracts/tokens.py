@@ -106,10 +106,10 @@ class Tokens:
         return (self.settle * self.level_weights).sum(1)
 
     @cached_property
-    def changes(self) -> np.ndarray:
-        """Origin × day × token, as ``Past`` has them."""
+    def contract_changes(self) -> np.ndarray:
+        """Origin × day × token: those of each token's own contract, as ``Past`` has them."""
         by_contract = np.take_along_axis(self.past.changes, self.places[:, None], 2)
-        return level_and_spreads(np.where(self.mask[:, None], by_contract, np.nan))
+        return np.where(self.mask[:, None], by_contract, np.nan)
 
     def of_slots(self, values: np.ndarray, padding: float) -> np.ndarray:
         return np.where(self.mask, np.take_along_axis(values, self.places, 1), padding)
