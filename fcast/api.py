@@ -16,7 +16,7 @@ from fcast.data.sources import monthly_quotes_from_config, panel_from_config, qu
 from fcast.data.strips.curve import cautions, curve_table
 from fcast.errors import DataError
 from fcast.model.catalog import locate
-from fcast.report import covariates, no_backtest
+from fcast.report.notes import covariates, no_backtest
 from fcast.results import Results
 from fcast.run import scenarios
 from fcast.run.execute import run_study

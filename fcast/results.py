@@ -59,7 +59,7 @@ class Results:
 
     def charts(self) -> pd.DataFrame:
         """The report's charts: ``chart, title, model, horizon``, for ``plot``."""
-        from fcast.report import notebook
+        from fcast.report.pages import notebook
 
         return notebook.charts(self)
 
@@ -72,16 +72,16 @@ class Results:
         series: str | int | None = None,
     ) -> "Figure":
         """One of the report's charts, by its kind or by words from its title."""
-        from fcast.report import notebook
+        from fcast.report.pages import notebook
 
         return notebook.plot(self, chart, model, horizon, series)
 
     def __repr__(self) -> str:
-        from fcast.report import notebook
+        from fcast.report.pages import notebook
 
         return notebook.as_text(self)
 
     def _repr_html_(self) -> str | None:
-        from fcast.report import notebook
+        from fcast.report.pages import notebook
 
         return notebook.as_html(self) if len(self.metrics) else None

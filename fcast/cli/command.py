@@ -13,7 +13,7 @@ from fcast.cli.products import wants_each
 from fcast.cli.requests import Group, Request, by_product, first_config, grouped
 from fcast.data.sources import panel_from_config
 from fcast.errors import FcastError, StoppedError
-from fcast.report.terminal import print_problem, print_results
+from fcast.report.terminal.run_summary import print_problem, print_results
 from fcast.results import Results
 from fcast.run.checkpoints import Checkpoints
 from fcast.run.execute import Around, Launch, run_here, run_study

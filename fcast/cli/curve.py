@@ -21,7 +21,7 @@ Example: fcast curve eex_export/ out=curve"""
 def curve(arguments: list[str]) -> None:
     paths, settings, data = parse(_USAGE, arguments, OUTPUT | {"data": None}, 0, 1)
     from fcast.data.sources import monthly_quotes_from_config
-    from fcast.report.curve_page import print_curve
+    from fcast.report.terminal.curve import print_curve
     from fcast.settings.inputs import input_files
     from fcast.store.claim import claimed
     from fcast.store.curve import save_curve

@@ -31,7 +31,7 @@ def fetch(arguments: list[str]) -> None:
     if {"-h", "--help"} & set(arguments):
         print(HELP)
         return
-    from fcast.report.fetched import print_fetched
+    from fcast.report.terminal.fetched import print_fetched
     from fcast.run.fetch import DEFAULT_MONTHS, Request
 
     defaults = {"source": "yahoo", "archive": None, "start": None, "months": DEFAULT_MONTHS}

@@ -8,8 +8,8 @@ from pathlib import Path
 from fcast.cli.requests import Group
 from fcast.evaluation.pooled import ALL, MarketRecord
 from fcast.report import wording
-from fcast.report.console import Printer
-from fcast.report.overview import Overview, overview_table, render_overview
+from fcast.report.pages.overview import Overview, overview_table, render_overview
+from fcast.report.terminal.console import Printer
 from fcast.results import Results
 from fcast.store.folder import save_overview
 

@@ -45,7 +45,7 @@ Example: fcast risk results/gas positions.csv days=10 out=book"""
 def simulate(arguments: list[str]) -> None:
     options = {"paths": 1000, "score": False}
     paths, settings, data = parse(_SIMULATE, arguments, _SHARED | options, 1)
-    from fcast.report.paths_summary import print_paths
+    from fcast.report.terminal.paths_summary import print_paths
     from fcast.run import scenarios
     from fcast.run.describe import describe_panel
     from fcast.scenarios.paths import paths_table
@@ -68,7 +68,7 @@ def simulate(arguments: list[str]) -> None:
 def risk(arguments: list[str]) -> None:
     options = {"paths": 10_000, "horizon": None, "days": None, "multiplier": None}
     paths, settings, data = parse(_RISK, arguments, _SHARED | options, 2)
-    from fcast.report.risk_page import print_risk
+    from fcast.report.terminal.risk import print_risk
     from fcast.run import scenarios
     from fcast.store.claim import claimed
     from fcast.store.scenarios import save_risk

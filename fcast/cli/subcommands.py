@@ -60,7 +60,7 @@ Example: fcast combine results/var results/ftdnn weights=rolling out=blend"""
 
 def check(arguments: list[str]) -> None:
     from fcast.cli.products import data_configs
-    from fcast.report.data_check import print_data_check
+    from fcast.report.terminal.data_check import print_data_check
 
     paths, settings, data = parse(_CHECK, arguments, {"data": None}, 0, 1)
     data |= {"path": paths[0]} if paths else {}
@@ -74,7 +74,7 @@ def predict(arguments: list[str]) -> None:
     options = {"data": None, "trust": False, "quantiles": None}
     paths, settings, data = parse(_PREDICT, arguments, OUTPUT | options, 1, 2)
     from fcast.backtest.by_named_spread import legs_table
-    from fcast.report.terminal import print_outlook
+    from fcast.report.terminal.run_summary import print_outlook
     from fcast.run.describe import describe_panel
     from fcast.settings.inputs import input_files
     from fcast.store.folder import save_outlook
@@ -110,7 +110,7 @@ def combine(arguments: list[str]) -> None:
 
 
 def _finish(results: "Results", runs: list[str], settings: Config, default_name: str) -> None:
-    from fcast.report.terminal import print_results
+    from fcast.report.terminal.run_summary import print_results
     from fcast.store.claim import claimed
     from fcast.store.destination import MANIFEST, check_destination
     from fcast.store.folder import save_results

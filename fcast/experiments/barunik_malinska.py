@@ -10,7 +10,7 @@ from fcast.evaluation import loss, model_confidence_set
 from fcast.evaluation.aligned import align
 from fcast.experiments.provenance import with_data_named
 from fcast.factors.nelson_siegel import factor_table
-from fcast.report.sections.figures import FACTORS, PERIODS
+from fcast.report.pages.sections.figures import FACTORS, PERIODS
 from fcast.results import Results
 
 PAPER_DATA = "WTI futures from 1990-10 to 2014-10, with forecasts from 2010-01"

@@ -13,7 +13,7 @@ from fcast.data.panel import Panel
 from fcast.evaluation import direction_test, pesaran_timmermann_2009, success_ratio
 from fcast.evaluation.run_scores import add_scores
 from fcast.experiments.provenance import with_data_named
-from fcast.report.sections.figures import FUNDAMENTALS, WEIGHTS
+from fcast.report.pages.sections.figures import FUNDAMENTALS, WEIGHTS
 from fcast.results import Results
 from fcast.run.combine import add_combination
 

@@ -165,3 +165,7 @@ def data_note(note: Mapping[str, Any], most: int = 3) -> str:
     examples = f": {', '.join(shown)}{more}" if shown else ""
     count = f" ({note['count']:,})" if note["count"] > 1 else ""
     return f"{note['what']}{count}{examples}"
+
+
+def money(value: float) -> str:
+    return number(value, 0 if abs(value) >= 100 or round(value, 2) == 0 else 2)

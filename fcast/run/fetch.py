@@ -19,7 +19,7 @@ from fcast.data.feeds.yahoo import Yahoo
 from fcast.data.markets import find_market
 from fcast.data.staleness import exchange_today
 from fcast.errors import ConfigError, DataError
-from fcast.report.fetched import Fetched, summary_table
+from fcast.report.terminal.fetched import Fetched, summary_table
 from fcast.settings import validate
 from fcast.settings.config import data_config
 from fcast.settings.host import host_untouched

@@ -45,7 +45,7 @@ class Risk:
 
     def plot(self, chart: str = "distribution") -> "Figure":
         """The ``distribution`` of the gain, or the ``history`` of the value at risk."""
-        from fcast.report import risk_page
+        from fcast.report.pages import risk_page
 
         return risk_page.plot(self, chart)
 
@@ -56,12 +56,12 @@ class Risk:
         return save_risk(self, Path(out).expanduser(), overwrite)
 
     def __repr__(self) -> str:
-        from fcast.report import risk_page
+        from fcast.report.notes.risk import risk_sentences
 
-        return f"<Risk: {risk_page.sentences(self)[0]} See .{', .'.join(TABLES)}>"
+        return f"<Risk: {risk_sentences(self)[0]} See .{', .'.join(TABLES)}>"
 
     def _repr_html_(self) -> str:
-        from fcast.report import risk_page
+        from fcast.report.pages import risk_page
 
         return risk_page.as_html(self)
 

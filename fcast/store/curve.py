@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fcast.data.quotes import Quotes
 from fcast.data.strips.curve import curve_table
-from fcast.report.curve_page import render_curve
+from fcast.report.pages.curve_page import render_curve
 from fcast.results import FORMAT_VERSION
 from fcast.store.csv_files import write_csv
 from fcast.store.destination import MANIFEST, refuse_a_run

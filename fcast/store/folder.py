@@ -25,7 +25,7 @@ _SYNTHETIC_NOTICE = "Every figure in this folder comes from simulated prices, no
 @host_untouched()
 def save_results(results: Results, out: str | Path, overwrite: bool = False) -> Path:
     """Write the results and their report to ``out``, whole or not at all."""
-    from fcast.report.page import render_report
+    from fcast.report.pages.run_page import render_report
 
     out = Path(out).expanduser()
     side_tables = [name for name in results.tables if name != BY_CONTRACT]

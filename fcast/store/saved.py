@@ -25,8 +25,9 @@ from fcast.model.forecaster import Forecaster, covariates_read
 from fcast.model.needs import USE_AUTO
 from fcast.model.quantiles import QUANTILES, extra_levels, mirrored, with_seven
 from fcast.model.windows import Windows, as_tensor
-from fcast.report import no_backtest, wording
-from fcast.report.departures import found_nothing
+from fcast.report import wording
+from fcast.report.notes import no_backtest
+from fcast.report.notes.departures import found_nothing
 from fcast.settings import validate
 from fcast.settings.config import Config, data_config, overridden
 from fcast.settings.inputs import input_files, relocated

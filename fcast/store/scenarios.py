@@ -20,7 +20,7 @@ _PATH_COLUMNS = ["path", "horizon", "target_date", "contract", "price"]
 
 
 def save_risk(risk: Risk, out: Path, overwrite: bool = False) -> Path:
-    from fcast.report.risk_page import render_risk
+    from fcast.report.pages.risk_page import render_risk
 
     refuse_a_run(out, "a book's risk", f", such as {out / 'risk'}")
     files = {"all": [*(f"{name}.csv" for name in TABLES), "report.html"]}

@@ -10,8 +10,8 @@ import fcast
 from fcast.backtest.tails import thin_tails
 from fcast.evaluation.run_scores import add_scores
 from fcast.report import wording
-from fcast.report.outlook_tables import point_kind
-from fcast.report.terminal import print_results
+from fcast.report.tables.outlook_tables import point_kind
+from fcast.report.terminal.run_summary import print_results
 
 
 @pytest.fixture

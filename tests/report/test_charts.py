@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from fcast.evaluation.aligned import align
-from fcast.report.chart import Chart, Mark
-from fcast.report.figure import figure
-from fcast.report.palette import Palette
-from fcast.report.sections import by_series, calibration, track_record
+from fcast.report.charts.chart import Chart, Mark
+from fcast.report.charts.figure import figure
+from fcast.report.charts.palette import Palette
+from fcast.report.pages.sections import by_series, calibration, track_record
 from fcast.report.summary import Summary
 
 

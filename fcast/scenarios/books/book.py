@@ -167,4 +167,6 @@ def _inferred(valuer: Valuer, holdings: list[Holding]) -> list[str]:
         {m for each in holdings for m in each.months if m in valuer.pricers[each.market].inferred}
     )
     listed = ", ".join(f"{month.item():%b-%y}" for month in months)
-    return [f"Not quoted by themselves, and priced from quarters or years: {listed}."] * bool(months)
+    return [f"Not quoted by themselves, and priced from quarters or years: {listed}."] * bool(
+        months
+    )

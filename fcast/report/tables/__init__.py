@@ -1,0 +1,1 @@
+"""Tables of finished text, which the terminal and the pages both show."""
