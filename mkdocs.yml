@@ -65,6 +65,7 @@ nav:
       - reference/factors.md
       - reference/networks.md
       - reference/training.md
+      - reference/pretraining.md
       - reference/globalnet.md
       - reference/combination.md
       - reference/optimizer.md

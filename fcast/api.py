@@ -36,7 +36,30 @@ Model = str | Mapping[str, Any] | nn.Module | type[nn.Module]
 
 @host_untouched()
 def read_quotes(data: Data = "wti", **options: Any) -> pd.DataFrame:
-    """Cleaned quotes, a row for each date and contract. ``options`` are the ``data.*`` keys."""
+    """Read settlement prices, and clean them as a run would.
+
+    Parameters
+    ----------
+    data
+        A data set's name, such as ``"natgas"``; a file, a folder, a glob or a list of them; or
+        a DataFrame or a Series of settlement prices.
+    **options
+        The ``data.*`` keys, such as ``root="CL"`` or ``end="2020-12-31"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each date and contract: ``date``, ``contract``, ``delivery``, ``expiry``,
+        ``settle`` and any further figures, such as ``volume``. Data that names no contracts has
+        ``rank`` or ``maturity`` in their place.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> quotes = fcast.read_quotes("synthetic", years=1)
+    >>> quotes["contract"].head(2).tolist()
+    ['SYNG2007', 'SYNH2007']
+    """
     return clean_quotes(quotes_from_config(_data_config(data, options))).table
 
 
@@ -75,7 +98,29 @@ def monthly_curve(data: Data, **options: Any) -> pd.DataFrame:
 
 @host_untouched()
 def load_panel(data: Data = "wti", **options: Any) -> pd.DataFrame:
-    """The target series by date, as models see them. ``options`` are the ``data.*`` keys."""
+    """Turn settlement prices into the series that the models forecast.
+
+    Parameters
+    ----------
+    data
+        A data set's name, such as ``"natgas"``; a file, a folder, a glob or a list of them; or
+        a DataFrame or a Series of settlement prices.
+    **options
+        The ``data.*`` keys, such as ``frequency="weekly"`` or ``view="nearby"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Dates by series. A constant maturity is named by its weekdays to expiry, and a nearby by
+        its rank.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> panel = fcast.load_panel("synthetic", years=2, maturities=[30, 240])
+    >>> panel.shape, list(panel)
+    ((24, 2), ['30', '240'])
+    """
     return panel_from_config(_data_config(data, options)).frame
 
 
@@ -97,9 +142,59 @@ def forecast(
 ) -> Results:
     """Backtest one or more models, score them, and forecast from the last date.
 
-    A model is a name, ``{"model": name, **settings}``, a config with ``_target_``, a
-    ``Forecaster`` or any ``nn.Module``. One model raises if it cannot run. With a list, as in a
-    sweep, such models are listed in ``manifest["skipped"]`` and ``manifest["failed"]``.
+    The backtest is time-series cross-validation with a rolling origin: at each origin, a model sees
+    only the data up to that date. The benchmarks run beside it on the same origins.
+
+    Parameters
+    ----------
+    model
+        A name such as ``"auto"``; ``{"model": name, **settings}``; a config with ``_target_``;
+        a ``Forecaster``; any ``nn.Module``, as a class or an object; or a list of these.
+    data
+        A data set's name, such as ``"natgas"``; a file, a folder, a glob or a list of them; or
+        a DataFrame or a Series of settlement prices.
+    horizon
+        How many periods ahead, or a list of such numbers. A period is a month by default.
+    data_options
+        The ``data.*`` keys, such as ``{"root": "CL", "frequency": "weekly"}``.
+    backtest
+        The ``backtest.*`` keys, such as ``{"start": "2018"}`` for the first origin.
+    search
+        The ``search.*`` keys, which say how Optuna searches a network's settings.
+    evaluation
+        The ``level`` of the tests, and the ``cost`` and ``multiplier`` of the trades.
+    trainer
+        Arguments for the Lightning ``Trainer`` of each network.
+    logger
+        ``"csv"``, ``"tensorboard"`` or ``"mlflow"``, a config of one, or a Lightning logger.
+    quantiles
+        Levels beside the usual seven, such as ``[0.01, 0.99]``.
+    seed
+        The same seed and data give the same forecasts.
+    device
+        ``"auto"``, ``"cpu"``, ``"cuda"`` or one GPU such as ``"cuda:1"``.
+
+    Returns
+    -------
+    Results
+        The forecast from the last date, the backtest and its scores. Nothing is written to
+        disk.
+
+    Raises
+    ------
+    FcastError
+        If a single model cannot run. In a list, such a model is noted in
+        ``manifest["skipped"]`` or ``manifest["failed"]``, and the others go on.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> results = fcast.forecast("ar1", "synthetic", [1, 3], data_options={"years": 6})
+    >>> outlook = results.outlook.query("model == 'ar1' and series == '30'")
+    >>> outlook["horizon"].tolist()
+    [1, 3]
+    >>> list(results.manifest["models"])
+    ['ar1', 'rw', 'rolldown']
     """
     resolve_device(device)
     config: Config = root_config() | {"horizon": _plain(horizon), "seed": seed, "device": device}
@@ -134,9 +229,39 @@ def predict(
     trust: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
-    """Forecast from newer data with a saved model, by series, contract, spread or strip.
+    """Forecast from newer data with a saved model. Nothing is searched or trained.
 
-    Nothing is searched or trained. ``trust`` allows a file to name a class outside fcast.
+    Parameters
+    ----------
+    saved_model
+        A model's file, or a results folder that holds one model beside the benchmarks.
+    data
+        Newer quotes to start from, in any form that ``forecast`` takes. By default the run's
+        own data is read again.
+    by
+        ``"contract"``, ``"series"``, ``"spread"`` or ``"strip"``.
+    quantiles
+        Levels beside the usual seven; by default those of the run.
+    trust
+        Allow a saved model to import a class that is not part of fcast.
+    **options
+        The ``data.*`` keys, such as ``root="CL"`` or ``end="2020-12-31"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each horizon and each contract, series, spread or strip, with its ``forecast``
+        and its quantiles ``q05`` to ``q95``.
+
+    Examples
+    --------
+    >>> import fcast, tempfile
+    >>> results = fcast.forecast("rolldown", "synthetic", 1, data_options={"years": 6})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run = fcast.save_results(results, f"{folder}/run")
+    ...     outlook = fcast.predict(run, by="contract", years=7)
+    >>> print(outlook["origin"].iloc[0].date())
+    2013-12-31
     """
     tables = {"series": "outlook", "contract": "contract_outlook", "spread": "spread_outlook"}
     tables["strip"] = "strip_outlook"
@@ -213,10 +338,40 @@ def simulate(
     trust: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
-    """Scenario paths of every contract, for every period up to the model's longest horizon.
+    """Draw scenario paths of every contract, for every period up to the model's longest horizon.
 
-    Several models, each of its own market, are simulated together. ``data`` is then one source for
-    all or a list with one for each. ``model`` picks from a run of several.
+    Parameters
+    ----------
+    saved_model
+        ``Results``, a results folder or a saved model. Give a list, with one for each market,
+        to draw several markets together.
+    data
+        Newer quotes to start from; by default the run's own data. With several markets, give
+        one source for all or a list with one for each.
+    paths
+        How many paths to draw.
+    seed
+        Picks other paths.
+    model
+        Which model, where the run has several.
+    trust
+        Allow a saved model to import a class that is not part of fcast.
+    **options
+        The ``data.*`` keys, such as ``root="CL"`` or ``end="2020-12-31"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``path``, ``horizon``, ``target_date``, ``contract`` and ``price``, for as long as each
+        contract trades.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> results = fcast.forecast("rolldown", "synthetic", 1, data_options={"years": 6})
+    >>> paths = fcast.simulate(results, paths=100)
+    >>> len(paths.query("contract == 'SYNZ2013'"))
+    100
     """
     markets = _markets(saved_model, data, model, trust, options)
     return paths_table(scenarios.simulate(markets, paths, seed))
@@ -232,7 +387,40 @@ def score_paths(
     trust: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
-    """Energy and variogram scores of the paths and of two rivals, at a run's past origins."""
+    """Backtest the paths as a whole, beside rival ways of drawing them.
+
+    The energy score and the variogram score judge the joint distribution of the nearest contracts.
+    Lower is better.
+
+    Parameters
+    ----------
+    results
+        ``Results`` or a results folder, or a list with one for each market.
+    data
+        Newer quotes to start from; by default the run's own data. With several markets, give
+        one source for all or a list with one for each.
+    seed
+        Picks other paths.
+    model
+        Which model, where the run has several.
+    trust
+        Allow a saved model to import a class that is not part of fcast.
+    **options
+        The ``data.*`` keys, such as ``root="CL"`` or ``end="2020-12-31"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``origin``, ``horizon``, ``method``, ``energy`` and ``variogram``.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> short = {"data_options": {"years": 6}, "backtest": {"start": "2012-07"}}
+    >>> scores = fcast.score_paths(fcast.forecast("rolldown", "synthetic", 1, **short))
+    >>> "paths" in scores.groupby("method")["energy"].mean()
+    True
+    """
     return scenarios.score_paths(_markets(results, data, model, trust, options), seed)
 
 
@@ -251,9 +439,52 @@ def risk(
     trust: bool = False,
     **options: Any,
 ) -> Risk:
-    """What a book of ``contract, lots`` could gain or lose, and how to hedge its physical rows.
+    """Find what a book could gain or lose, and how to hedge its physical rows.
 
-    ``horizon`` is that of the page and the backtest; by default the shortest fitted.
+    Parameters
+    ----------
+    results
+        ``Results``, a results folder or a saved model. Give a list, with one for each market,
+        to draw several markets together.
+    positions
+        The book: a file or a DataFrame with the columns ``contract`` and ``lots``, and ``buy``
+        or ``sell`` for physical volumes; or a dictionary of lots by contract.
+    data
+        Newer quotes to start from; by default the run's own data. With several markets, give
+        one source for all or a list with one for each.
+    horizon
+        How many of the run's periods ahead the page and the backtest look; by default the run's
+        shortest horizon.
+    days
+        How many trading days ahead, in place of ``horizon``. It needs daily quotes.
+    multiplier
+        The money that a lot gains when its price rises by 1, where fcast does not know it. With
+        several markets, give a dictionary by product.
+    paths
+        How many paths to draw.
+    seed
+        Picks other paths.
+    model
+        Which model, where the run has several.
+    trust
+        Allow a saved model to import a class that is not part of fcast.
+    **options
+        The ``data.*`` keys, such as ``root="CL"`` or ``end="2020-12-31"``.
+
+    Returns
+    -------
+    Risk
+        The book as it was understood, its value at risk and expected shortfall, the best hedge,
+        and a backtest of the value at risk.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> results = fcast.forecast("rolldown", "synthetic", 1, data_options={"years": 6})
+    >>> book = fcast.risk(results, {"Jun-13": 10, "Dec-13": -10}, paths=1000)
+    >>> figures = book.risk.set_index("metric")["value"]
+    >>> bool(0 < figures["var_95"] < figures["es_95"])
+    True
     """
     if isinstance(positions, pd.Series | Mapping):
         positions = pd.Series(positions).rename_axis("contract").reset_index(name="lots")
@@ -268,7 +499,28 @@ def risk(
 
 @host_untouched()
 def curve_factors(panel: pd.DataFrame, decay: float | None = None) -> pd.DataFrame:
-    """Nelson-Siegel factors, fit error and each date's own λ, for a constant-maturity panel."""
+    """Fit the Nelson-Siegel level, slope and curvature to each date's curve.
+
+    Parameters
+    ----------
+    panel
+        Dates by constant maturities, as ``load_panel`` gives them. It needs four or more.
+    decay
+        The decay λ, per weekday. By default it is fitted to the whole panel, which looks ahead:
+        use these factors to describe a market, not to backtest.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each date, the three factors, the fit error and that date's own best λ.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> factors = fcast.curve_factors(fcast.load_panel("synthetic", years=2))
+    >>> list(factors)[:3]
+    ['level', 'slope', 'curvature']
+    """
     from fcast.factors.nelson_siegel import factor_table
 
     if panel.shape[1] < 4 or not all(str(name).isdigit() for name in panel.columns):

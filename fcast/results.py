@@ -28,6 +28,10 @@ class Results:
         Long tables: the backtest and the forecast from the last date, for prices and for spreads.
     panel
         Dates by series.
+    manifest
+        The settings, the data, what each model selected, and what was left out and why.
+    metrics
+        ``model, horizon, series, metric, value``. The series ``all`` is the whole curve.
     tables
         Models' diagnostics and other side tables, by name.
     exhibits
@@ -36,6 +40,15 @@ class Results:
         Each fitted model's saved file, by name.
     frames
         The ``data.*`` settings that were given as DataFrames, for paths and risk; not saved.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> results = fcast.forecast("rolldown", "synthetic", 1, data_options={"years": 6})
+    >>> list(results.outlook)[:6]
+    ['model', 'origin', 'horizon', 'target_date', 'series', 'forecast']
+    >>> results.tables["contract_outlook"]["contract"].iloc[0]
+    'SYNH2013'
     """
 
     forecasts: pd.DataFrame
@@ -71,7 +84,33 @@ class Results:
         horizon: int | None = None,
         series: str | int | None = None,
     ) -> "Figure":
-        """One of the report's charts, by its kind or by words from its title."""
+        """One of the report's charts.
+
+        Parameters
+        ----------
+        chart
+            Its kind, such as ``"forecast"``, ``"earlier_years"`` or ``"outcomes"``, or words from
+            its title. ``charts()`` lists them.
+        model
+            By default the best that is not a benchmark.
+        horizon
+            By default the shortest.
+        series
+            A series of the panel, a contract such as ``"Mar-24"``, or a spread such as
+            ``"Mar-Apr"``.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            The chart.
+
+        Examples
+        --------
+        >>> import fcast
+        >>> results = fcast.forecast("rolldown", "synthetic", 1, data_options={"years": 6})
+        >>> results.plot("earlier_years", series="Jun-13").layout.title.text
+        'Jun-13 against earlier years'
+        """
         from fcast.report.pages import notebook
 
         return notebook.plot(self, chart, model, horizon, series)

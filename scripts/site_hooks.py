@@ -7,22 +7,10 @@ from pathlib import Path
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
-
-import fcast
+from public_names import PUBLIC
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = "api-reference.md"
-PUBLIC = {
-    "fcast": [f"fcast.{name}" for name in fcast.__all__ if not name.startswith("_")],
-    "Your own Trainer": [
-        "lightning_modules.training.data_module.MarketDataModule",
-        "lightning_modules.training.lightning_module.ForecastModule",
-    ],
-    "The optimizer": [
-        "lightning_modules.optim.levenberg_marquardt.LevenbergMarquardt",
-        "lightning_modules.optim.levenberg_marquardt.InChunks",
-    ],
-}
 # From their place in the repository to that in the site.
 _PAGES_OUTSIDE = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
 _RELATIVE_LINK = re.compile(r"(?<=\]\()(?!\w+:|#)[^)#\s]+")

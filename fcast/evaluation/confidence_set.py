@@ -26,6 +26,30 @@ def model_confidence_set(
 
     With ``block`` it is the published procedure instead: a stationary bootstrap with blocks of that
     mean length, whose ``draws`` all the sets share. In short samples that drops too many models.
+
+    Parameters
+    ----------
+    losses
+        Origin × model, with any further axes.
+    horizon
+        How many origins ahead the forecasts look, and so how far they overlap.
+    block
+        The mean length of the bootstrap's blocks. Without it there is no bootstrap.
+    draws, seed
+        The number of the bootstrap's samples, and their seed.
+
+    Returns
+    -------
+    Score
+        Each model's p-value, as ``value``. Its ``note`` explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import model_confidence_set
+    >>> import numpy as np
+    >>> losses = np.random.default_rng(0).normal(size=(80, 3)) ** 2 + [0, 0, 3]
+    >>> (model_confidence_set(losses).value >= 0.1).tolist()
+    [True, True, False]
     """
     losses = np.asarray(losses, float)
     count, shape = len(losses), losses.shape[1:]

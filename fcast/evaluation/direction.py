@@ -32,7 +32,25 @@ class Confusion(NamedTuple):
 
 
 def confusion(predicted: ArrayLike, actual: ArrayLike) -> Confusion:
-    """The confusion matrix (Zeng and Swanson, section 5.2). NaN where a change is missing."""
+    """The confusion matrix (Zeng and Swanson, section 5.2). NaN where a change is missing.
+
+    Parameters
+    ----------
+    predicted, actual
+        The forecast change and the actual change at each origin.
+
+    Returns
+    -------
+    Confusion
+        The counts ``up_up``, ``up_down``, ``down_up`` and ``down_down``, by predicted and then
+        actual direction.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import confusion
+    >>> [int(count) for count in confusion([1, 1, -1, 1], [2, -1, -3, 1])]
+    [2, 1, 0, 1]
+    """
     calls, moves = _signs(predicted, actual)
     missing = np.where(np.isnan(calls + moves).any(0), np.nan, 0)
     cells = ((calls == call) & (moves == move) for call in (1, -1) for move in (1, -1))
@@ -40,7 +58,24 @@ def confusion(predicted: ArrayLike, actual: ArrayLike) -> Confusion:
 
 
 def success_ratio(predicted: ArrayLike, actual: ArrayLike) -> Score:
-    """The share of directions called rightly. The confusion rate is one less this."""
+    """The share of directions called rightly. The confusion rate is one less this.
+
+    Parameters
+    ----------
+    predicted, actual
+        The forecast change and the actual change at each origin.
+
+    Returns
+    -------
+    Score
+        The share, as ``value``. Its ``note`` explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import success_ratio
+    >>> float(success_ratio([1, 1, -1, 1], [2, -1, -3, 1]).value)
+    0.75
+    """
     counts = confusion(predicted, actual)
     total = np.sum(counts, 0)
     return unless(
@@ -51,7 +86,26 @@ def success_ratio(predicted: ArrayLike, actual: ArrayLike) -> Score:
 
 
 def chi_squared(predicted: ArrayLike, actual: ArrayLike) -> Significance:
-    """Pearson's test of independence in the confusion matrix, without a continuity correction."""
+    """Pearson's test of independence in the confusion matrix, without a continuity correction.
+
+    Parameters
+    ----------
+    predicted, actual
+        The forecast change and the actual change at each origin.
+
+    Returns
+    -------
+    Significance
+        The ``statistic`` and its ``pvalue``, with a ``note`` that explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import chi_squared
+    >>> moves = [1, -2, 3, 1, -1, -2, 2, -1, 1, -3] * 5
+    >>> calls = [1, -1, 1, 1, -1, -1, 1, 1, -1, -1] * 5  # right four times in five
+    >>> bool(chi_squared(calls, moves).pvalue < 0.01)
+    True
+    """
     table = _Margins.of(predicted, actual)
     statistic, note = unless(
         table.count * divide(table.covariance**2, table.variances), *table.faults()
@@ -64,6 +118,24 @@ def pesaran_timmermann_1992(predicted: ArrayLike, actual: ArrayLike) -> Signific
 
     P is the success ratio and P* its value under independence. With shares x called up and y
     risen, the variance reduces to 4 x (1 − x) y (1 − y) (T − 1) / T².
+
+    Parameters
+    ----------
+    predicted, actual
+        The forecast change and the actual change at each origin.
+
+    Returns
+    -------
+    Significance
+        The ``statistic`` and its ``pvalue``, with a ``note`` that explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import pesaran_timmermann_1992
+    >>> moves = [1, -2, 3, 1, -1, -2, 2, -1, 1, -3] * 5
+    >>> calls = [1, -1, 1, 1, -1, -1, 1, 1, -1, -1] * 5  # right four times in five
+    >>> bool(pesaran_timmermann_1992(calls, moves).pvalue < 0.01)
+    True
     """
     table = _Margins.of(predicted, actual)
     variance = table.variances * divide(table.count - 1, table.count**2)
@@ -76,6 +148,24 @@ def pesaran_timmermann_2009(predicted: ArrayLike, actual: ArrayLike) -> Signific
 
     This is the literal test, with Newey-West errors and round(4 (T / 100)^(2/9)) lags. It rejects
     too often where forecasts overlap or calls seldom change. ``direction_test`` does not.
+
+    Parameters
+    ----------
+    predicted, actual
+        The forecast change and the actual change at each origin.
+
+    Returns
+    -------
+    Significance
+        The ``statistic`` and its ``pvalue``, with a ``note`` that explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import pesaran_timmermann_2009
+    >>> moves = [1, -2, 3, 1, -1, -2, 2, -1, 1, -3] * 5
+    >>> calls = [1, -1, 1, 1, -1, -1, 1, 1, -1, -1] * 5  # right four times in five
+    >>> bool(pesaran_timmermann_2009(calls, moves).pvalue < 0.01)
+    True
     """
     table = _Margins.of(predicted, actual)
     calls, moves = _signs(predicted, actual)
@@ -103,6 +193,26 @@ def direction_test(predicted: ArrayLike, actual: ArrayLike, horizon: int = 1) ->
     The statistic is the smaller of two ``cosine_test`` ratios: that calls and moves covary, and
     that more calls are right than wrong. The first alone would reward a forecast of mean reversion
     on a random walk, which in any finite sample seems to return to that sample's mean.
+
+    Parameters
+    ----------
+    predicted, actual
+        The forecast change and the actual change at each origin.
+    horizon
+        How many origins ahead the forecasts look, and so how far they overlap.
+
+    Returns
+    -------
+    Significance
+        The ``statistic`` and its ``pvalue``, with a ``note`` that explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import direction_test
+    >>> moves = [1, -2, 3, 1, -1, -2, 2, -1, 1, -3] * 5
+    >>> calls = [1, -1, 1, 1, -1, -1, 1, 1, -1, -1] * 5  # right four times in five
+    >>> bool(direction_test(calls, moves).pvalue < 0.01)
+    True
     """
     table = _Margins.of(predicted, actual)
     calls, moves = _signs(predicted, actual)

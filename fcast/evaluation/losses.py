@@ -19,6 +19,24 @@ def loss(forecast: ArrayLike, actual: ArrayLike, kind: str = "squared") -> np.nd
 
     ``mme_over`` is √|e| for an over-prediction and |e| otherwise, and ``mme_under`` the reverse
     (Baruník and Malinská, equations 15 and 16).
+
+    Parameters
+    ----------
+    forecast, actual
+        The forecasts and the outcomes.
+    kind
+        ``"squared"``, ``"absolute"``, ``"percentage"``, ``"mme_over"`` or ``"mme_under"``.
+
+    Returns
+    -------
+    numpy.ndarray
+        The loss of each forecast.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import loss
+    >>> loss([80, 82], [83, 78]).tolist()
+    [9.0, 16.0]
     """
     validate.one_of("The loss", kind, LOSSES)
     actual = np.asarray(actual, float)

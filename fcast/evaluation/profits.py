@@ -17,7 +17,28 @@ _UNPRICED = "a price of a traded contract is missing"
 def trading_potential(
     predicted: ArrayLike, gained: ArrayLike, multiplier: float = 1.0, cost: ArrayLike = 0.0
 ) -> Score:
-    """Buy one contract if a rise is predicted, sell one if a fall is (Šindelář)."""
+    """Buy one contract if a rise is predicted, sell one if a fall is (Šindelář).
+
+    Parameters
+    ----------
+    predicted, gained
+        The forecast change, and what a long position then made, at each origin.
+    multiplier
+        The money that a lot gains when its price rises by 1.
+    cost
+        The cost of one contract's round trip.
+
+    Returns
+    -------
+    Score
+        The total profit, as ``value``. Its ``note`` explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import trading_potential
+    >>> float(trading_potential([1, -1], [2, 0.5], multiplier=1000, cost=10).value)
+    1480.0
+    """
     return total_profit(*trades(predicted, gained, multiplier, cost))
 
 
@@ -66,6 +87,26 @@ def spread_profit(
 
     The last axis holds the series. That spread is long the series with the highest predicted
     change and short the one with the lowest, so it costs two round trips.
+
+    Parameters
+    ----------
+    predicted, gained
+        Origin × series: the forecast changes, and what long positions then made.
+    multiplier
+        The money that a lot gains when its price rises by 1.
+    cost
+        The cost of one contract's round trip.
+
+    Returns
+    -------
+    Score
+        The total profit, as ``value``. Its ``note`` explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import spread_profit
+    >>> float(spread_profit([[1, 0, -1]], [[2, 1, 0.5]], multiplier=1000, cost=10).value)
+    1480.0
     """
     return trading_potential(*best_spread(predicted, gained), multiplier, 2 * cost)
 

@@ -74,7 +74,17 @@ def score(
 
     Returns
     -------
-    The columns of metrics.csv, and ``note``, which gives the reason where ``value`` is empty.
+    pandas.DataFrame
+        The columns of metrics.csv, and ``note``, which gives the reason where ``value`` is empty.
+
+    Examples
+    --------
+    >>> import fcast, pandas as pd
+    >>> origins = ["2024-01-31", "2024-02-29"]
+    >>> mine = {"origin": origins, "forecast": [80, 82], "actual": [83, 78]}
+    >>> table = pd.DataFrame(mine).assign(model="mine", horizon=1, series="front")
+    >>> fcast.score(table, benchmark=None).query("metric == 'mae'")["value"].tolist()
+    [3.5, 3.5]
     """
     table = checked_forecasts(forecasts)
     table = with_spreads(table, spreads) if len(spreads) else table

@@ -33,6 +33,26 @@ def diebold_mariano(losses: ArrayLike, benchmark: ArrayLike, horizon: int = 1) -
 
     for d = ``losses`` − ``benchmark``, so it is negative where the model is better. The p-value is
     two-sided, from Student's t with T − 1 degrees of freedom.
+
+    Parameters
+    ----------
+    losses, benchmark
+        The model's loss and the benchmark's at each origin.
+    horizon
+        How many origins ahead the forecasts look, and so how far they overlap.
+
+    Returns
+    -------
+    Significance
+        The ``statistic`` and its ``pvalue``, with a ``note`` that explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import diebold_mariano
+    >>> import numpy as np
+    >>> benchmark = np.random.default_rng(0).normal(size=80) ** 2
+    >>> bool(diebold_mariano(0.8 * benchmark, benchmark).pvalue < 0.01)
+    True
     """
     losses, benchmark = np.asarray(losses, float), np.asarray(benchmark, float)
     differences, size = losses - benchmark, np.abs(benchmark)
@@ -47,6 +67,26 @@ def cosine_test(losses: ArrayLike, benchmark: ArrayLike, horizon: int = 1) -> Si
 
     is Student's t with ν = 0.4 T^(2/3) degrees of freedom (Lazarus, Lewis, Stock and Watson, 2018),
     here at most T / 2h. The p-value is one-sided: it is small where the model is better.
+
+    Parameters
+    ----------
+    losses, benchmark
+        The model's loss and the benchmark's at each origin.
+    horizon
+        How many origins ahead the forecasts look, and so how far they overlap.
+
+    Returns
+    -------
+    Significance
+        The ``statistic`` and its ``pvalue``, with a ``note`` that explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import cosine_test
+    >>> import numpy as np
+    >>> benchmark = np.random.default_rng(0).normal(size=80) ** 2
+    >>> bool(cosine_test(0.8 * benchmark, benchmark).pvalue < 0.01)
+    True
     """
     losses, benchmark = np.asarray(losses, float), np.asarray(benchmark, float)
     differences = losses - benchmark
@@ -77,6 +117,26 @@ def clark_west(
 
     It tests the mean of (y − b)² − (y − f)² + (f − b)² as ``diebold_mariano`` does, but one-sided:
     the statistic is positive where the model is better.
+
+    Parameters
+    ----------
+    forecast, benchmark, actual
+        The two forecasts and the outcome at each origin.
+    horizon
+        How many origins ahead the forecasts look, and so how far they overlap.
+
+    Returns
+    -------
+    Significance
+        The ``statistic`` and its ``pvalue``, with a ``note`` that explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import clark_west
+    >>> import numpy as np
+    >>> actual = np.random.default_rng(0).normal(size=80)
+    >>> bool(clark_west(actual / 2, 0 * actual, actual).pvalue < 0.01)
+    True
     """
     benchmark = np.asarray(benchmark, float)
     model_gap, true_gap = (np.asarray(prices, float) - benchmark for prices in (forecast, actual))
@@ -85,7 +145,24 @@ def clark_west(
 
 
 def holm(pvalues: ArrayLike) -> np.ndarray:
-    """Holm's (1979) adjustment of a list of p-values for being many. NaN is no test."""
+    """Holm's (1979) adjustment of a list of p-values for being many. NaN is no test.
+
+    Parameters
+    ----------
+    pvalues
+        One p-value for each test.
+
+    Returns
+    -------
+    numpy.ndarray
+        The adjusted p-values, in the same order.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import holm
+    >>> holm([0.01, 0.04, 0.03]).round(2).tolist()
+    [0.03, 0.06, 0.06]
+    """
     pvalues = np.asarray(pvalues, float)
     count = int(np.isfinite(pvalues).sum())
     order = np.argsort(pvalues)[:count]

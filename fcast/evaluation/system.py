@@ -15,12 +15,48 @@ _SINGULAR = 1e-13  # the ratio of eigenvalues below which the least is rounding 
 
 
 def tmse(errors: ArrayLike) -> Score:
-    """√(trace(U′U) / T)."""
+    """√(trace(U′U) / T).
+
+    Parameters
+    ----------
+    errors
+        Origin × series: the forecast errors U.
+
+    Returns
+    -------
+    Score
+        The trace root mean squared error, as ``value``. Its ``note`` explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import tmse
+    >>> float(tmse([[3, 4], [-3, 4]]).value)
+    5.0
+    """
     return unless(np.sqrt((np.asarray(errors, float) ** 2).sum(-1).mean(0)))
 
 
 def tmape(errors: ArrayLike, actual: ArrayLike) -> Score:
-    """``tmse`` of the errors as fractions of the actual prices."""
+    """``tmse`` of the errors as fractions of the actual prices.
+
+    Parameters
+    ----------
+    errors
+        Origin × series: the forecast errors U.
+    actual
+        The prices, in the same shape.
+
+    Returns
+    -------
+    Score
+        The criterion, as ``value``. Its ``note`` explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import tmape
+    >>> round(float(tmape([[3, 4]], [[100, 100]]).value), 2)
+    0.05
+    """
     actual = np.asarray(actual, float)
     relative = loss(actual + np.asarray(errors, float), actual, "percentage")
     return unless(tmse(relative).value, (is_zero(actual).any((0, -1)), ZERO_PRICE))
@@ -31,6 +67,27 @@ def gfesm(errors: ArrayLike, lags: int = NEWEY_WEST_LAGS) -> Score:
 
     For Clements and Hendry's (1993) criterion, put the errors of horizons 1 to h side by side on
     the last axis.
+
+    Parameters
+    ----------
+    errors
+        Origin × series: the forecast errors U.
+    lags
+        Of the Newey-West sum.
+
+    Returns
+    -------
+    Score
+        The logarithm of the generalised forecast error second moment, as ``value``. Its
+        ``note`` explains any NaN.
+
+    Examples
+    --------
+    >>> from fcast.evaluation import gfesm
+    >>> import numpy as np
+    >>> errors = np.random.default_rng(0).normal(size=(200, 2))
+    >>> bool(gfesm(errors).value < gfesm(2 * errors).value)
+    True
     """
     errors, lags = np.asarray(errors, float), validate.whole_number("lags", lags, 0)
     count, width = len(errors), errors.shape[-1]

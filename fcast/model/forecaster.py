@@ -21,12 +21,25 @@ from fcast.model.windows import Windows, as_tensor
 
 @dataclass(frozen=True)
 class Prediction:
-    """``mean`` is window × horizon × series.
+    """What a model forecasts for a batch of windows.
 
-    A model with a distribution of its own adds ``quantiles`` (a last axis of ``QUANTILES``, or
-    of ``windows.levels``), and may add the same for the panel's calendar spreads. Other ranges
-    come from past errors. ``trust``, window × horizon × (series, then spreads), blends the two: it
-    is the share of the model's own.
+    Parameters
+    ----------
+    mean
+        The point forecast: window × horizon × series.
+    quantiles
+        For a model with a distribution of its own, the same with a last axis of
+        ``windows.levels``. Without it, the ranges come from the model's past errors.
+    spread_quantiles
+        The same for the panel's calendar spreads.
+    trust
+        How far the ranges follow these quantiles, from 0 to 1; the rest comes from past errors.
+        It is window × horizon × (the series, then the spreads).
+
+    Examples
+    --------
+    >>> Prediction(torch.full((1, 2, 3), 80.0)).mean.shape  # one origin, two horizons
+    torch.Size([1, 2, 3])
     """
 
     mean: Tensor
@@ -47,6 +60,22 @@ class Forecaster(Fitted):
     """Base of every model. Subclasses write ``fit_windows`` and ``predict_windows``.
 
     All that ``predict_windows`` needs from a fit goes through ``keep``, so that it is saved.
+    The model is handed the whole panel, and must read no row after a window's origin.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> class PastMean(fcast.Forecaster):
+    ...     def fit_windows(self, windows):
+    ...         means = [windows.panel.values[: end + 1].mean(0) for end in windows.ends]
+    ...         self.keep(means=torch.tensor(np.array(means)))
+    ...     def predict_windows(self, windows, fits):
+    ...         means = self.means[fits, None]
+    ...         return fcast.Prediction(means.expand(-1, len(windows.horizons), -1))
+    >>> results = fcast.forecast(PastMean(), "synthetic", 1, data_options={"years": 6})
+    >>> outlook = results.outlook.query("model == 'PastMean' and series == '30'")
+    >>> bool(np.isclose(outlook["forecast"].item(), results.panel["30"].mean()))
+    True
     """
 
     may_abstain = False  # whether NaN in a prediction means "no forecast", and not a failure

@@ -14,7 +14,33 @@ _CURVE_VIEWS = ("constant_maturity", "nearby")
 
 @dataclass(frozen=True)
 class Needs:
-    """``history`` is the least number of rows in a window; an empty ``views`` allows any view."""
+    """What a model needs from the data, as its ``needs`` method declares it.
+
+    Alone, a model whose need is not met raises ``UnmetNeedError``. In a sweep it is skipped.
+
+    Parameters
+    ----------
+    history
+        The least number of rows in a window.
+    views
+        The values of ``data.view`` that suit it. If it is empty, all do.
+    series
+        The least number of series.
+    channels
+        Further series that it reads, such as ``volume``.
+    curves
+        Whether it needs each contract's maturity.
+    positive
+        Whether it takes logarithms, so that every price must be above zero.
+    longest_horizon
+        The furthest that it forecasts, in periods.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> fcast.Needs(history=24, positive=True).history
+    24
+    """
 
     history: int = 1
     views: tuple[str, ...] = ()

@@ -25,6 +25,19 @@ class SeriesForecaster(Forecaster):
         curve and prices on anything else.
     factors, anchors
         Settings of those spaces; see docs/reference/factors.md.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> class NoChange(fcast.SeriesForecaster):
+    ...     def fit_history(self, history):
+    ...         pass
+    ...     def predict_history(self, history, fits):  # window × horizon × series
+    ...         return history.last().expand(-1, len(history.horizons), -1)
+    >>> results = fcast.forecast(NoChange("prices"), "synthetic", 1, data_options={"years": 6})
+    >>> scores = results.metrics.query("model == 'NoChange' and metric == 'rmse_ratio'")
+    >>> set(scores["value"])  # over the random walk's
+    {1.0}
     """
 
     curve_space = "factors"
@@ -65,7 +78,27 @@ class SeriesForecaster(Forecaster):
 
 
 class WindowForecaster(SeriesForecaster):
-    """The easy way to write a model: one window at a time, as a date × series tensor."""
+    """The easy way to write a model: one window at a time, as a date × series tensor.
+
+    Write ``predict_window``, and ``fit_window`` if there is something to estimate. A window holds
+    nothing after its origin, so such a model cannot look ahead.
+
+    Parameters
+    ----------
+    space, factors, anchors
+        As for ``SeriesForecaster``.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> class RecentMean(fcast.WindowForecaster):
+    ...     def predict_window(self, values, horizons, estimates):
+    ...         return values[-6:].mean(0).expand(len(horizons), -1)
+    >>> results = fcast.forecast(RecentMean("prices"), "synthetic", 1, data_options={"years": 6})
+    >>> forecast = results.outlook.query("model == 'RecentMean'")["forecast"].iloc[0]
+    >>> bool(abs(forecast - results.panel["30"].tail(6).mean()) < 1e-9)
+    True
+    """
 
     def fit_window(self, values: Tensor, horizons: tuple[int, ...]) -> dict[str, Tensor]:
         """Return the estimates. Each must have the same shape in every window."""

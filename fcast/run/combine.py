@@ -29,8 +29,34 @@ def combine(
 ) -> Results:
     """Join runs on the same data, add a combination of their models, and score all together.
 
-    ``members`` defaults to the models other than the benchmarks, or to all if that leaves under
-    two. ``weights`` is ``equal``, or inverse MSPE: ``recursive``, or ``rolling`` over ``window``.
+    Parameters
+    ----------
+    runs
+        ``Results`` or results folders, all on the same data.
+    members
+        The models to average. By default these are all but the benchmarks, or all if that
+        leaves fewer than two.
+    weights
+        ``"equal"``, or the inverse of each member's mean squared error: over all past forecasts
+        (``"recursive"``), or over the latest (``"rolling"``).
+    window
+        How many forecasts rolling weights look back on.
+    name
+        The combination's name in the results.
+
+    Returns
+    -------
+    Results
+        The members and their combination. ``tables["weights"]`` has the weights by origin.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> short = {"data_options": {"years": 6, "maturities": [30, 120, 240, 360]}}
+    >>> runs = [fcast.forecast(name, "synthetic", 1, **short) for name in ("ar1", "var1")]
+    >>> results = fcast.combine(runs, weights="recursive", name="blend")
+    >>> results.manifest["models"]["blend"]["model"]["members"]
+    ['ar1', 'var1']
     """
     weighting = Weighting(weights, window)
     results = compare(runs)

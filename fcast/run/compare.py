@@ -27,6 +27,24 @@ def compare(runs: Sequence[Results | str | Path]) -> Results:
     """Join runs on the same data, and score their models together on common origins.
 
     A model that two runs name alike but that forecasts differently gets its run's name added.
+
+    Parameters
+    ----------
+    runs
+        ``Results`` or results folders, all on the same data.
+
+    Returns
+    -------
+    Results
+        All the models, scored on the origins that they share.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> short = {"data_options": {"years": 6, "maturities": [30, 120, 240, 360]}}
+    >>> runs = [fcast.forecast(name, "synthetic", 1, **short) for name in ("ar1", "var1")]
+    >>> sorted(fcast.compare(runs).manifest["models"])
+    ['ar1', 'rolldown', 'rw', 'var1']
     """
     if isinstance(runs, str | Path | Results):
         runs = [runs]

@@ -77,7 +77,8 @@ def run_study(
     with progress.track("Models", len(tasks)) as advance:
         for outcome in launch(tasks):
             if strict and (outcome.failed or outcome.skipped):
-                raise FcastError(f"{describe_problems([outcome])}\n{outcome.traceback}".strip())
+                error = FcastError if outcome.failed else UnmetNeedError
+                raise error(f"{describe_problems([outcome])}\n{outcome.traceback}".strip())
             outcomes[outcome.name] = outcome
             advance(1)
     results = study.results([outcomes.get(j.name) or run_job(j, study.panel) for j in study.jobs])

@@ -26,11 +26,35 @@ TABLES = ("positions", "risk", "contributions", "strips", "hedge", "backtest", "
 
 @dataclass(repr=False)
 class Risk:
-    """docs/guide/hedging.md lists the tables' columns.
+    """The risk of a book, as ``fcast.risk`` gives it. docs/guide/hedging.md lists the columns.
 
-    ``gains`` has a row for each path, and ``backtest`` and ``history`` roll the book back. Those
-    three are at ``manifest["horizon"]``. ``positions`` is the book as it stands today, and the
-    other tables have every period.
+    Attributes
+    ----------
+    positions
+        The book as it was understood: net lots, physical volume and value by contract.
+    risk
+        The expected gain, the value at risk and the expected shortfall, for every period ahead.
+    contributions
+        Each row's part of the expected shortfall.
+    strips
+        The quantiles of each strip's and each physical row's average price.
+    hedge
+        The lots that leave the physical rows the least variance.
+    backtest, history
+        The same book at past origins: how often its value at risk was broken, and each gain.
+    gains
+        The book's gain on each path.
+    manifest
+        The settings and the warnings. ``gains``, ``backtest`` and ``history`` are at its
+        ``"horizon"``.
+
+    Examples
+    --------
+    >>> import fcast
+    >>> results = fcast.forecast("rolldown", "synthetic", 1, data_options={"years": 6})
+    >>> book = fcast.risk(results, {"Jun-13": 10}, paths=1000)
+    >>> len(book.gains), book.manifest["currency"]
+    (1000, 'USD')
     """
 
     risk: pd.DataFrame

@@ -24,7 +24,30 @@ _SYNTHETIC_NOTICE = "Every figure in this folder comes from simulated prices, no
 
 @host_untouched()
 def save_results(results: Results, out: str | Path, overwrite: bool = False) -> Path:
-    """Write the results and their report to ``out``, whole or not at all."""
+    """Write the results and their report to ``out``, whole or not at all.
+
+    Parameters
+    ----------
+    results
+        What ``forecast``, ``compare`` or ``combine`` gave.
+    out
+        The folder to write.
+    overwrite
+        Replace earlier results there. Other files in the folder are always kept.
+
+    Returns
+    -------
+    pathlib.Path
+        The folder.
+
+    Examples
+    --------
+    >>> import fcast, tempfile
+    >>> results = fcast.forecast("rolldown", "synthetic", 1, data_options={"years": 6})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     (fcast.save_results(results, f"{folder}/run") / "report.html").exists()
+    True
+    """
     from fcast.report.pages.run_page import render_report
 
     out = Path(out).expanduser()
@@ -93,6 +116,27 @@ def save_overview(
 
 @host_untouched()
 def load_results(folder: str | Path) -> Results:
+    """Read a results folder of this release or an earlier one.
+
+    Parameters
+    ----------
+    folder
+        A folder that a run or ``save_results`` wrote.
+
+    Returns
+    -------
+    Results
+        Its tables, its manifest and its saved models.
+
+    Examples
+    --------
+    >>> import fcast, tempfile
+    >>> results = fcast.forecast("rolldown", "synthetic", 1, data_options={"years": 6})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     again = fcast.load_results(fcast.save_results(results, f"{folder}/run"))
+    >>> len(again.forecasts) == len(results.forecasts)
+    True
+    """
     folder = Path(folder).expanduser()
     manifest = load_manifest(folder)
     with _damage_named(folder):

@@ -29,6 +29,8 @@ class LevenbergMarquardt(Optimizer):
 
     Parameters
     ----------
+    params
+        The weights to train, or groups of them, as for any torch optimizer.
     damping, decrease, increase, max_damping
         μ at the start, its factor after a step that lowers the loss and after one that does not
         (or cannot be solved), and the value past which training stops.
@@ -45,6 +47,17 @@ class LevenbergMarquardt(Optimizer):
         How many steps one call of ``step`` takes.
     max_bytes
         Refuse a module whose step would need more memory.
+
+    Examples
+    --------
+    >>> import torch
+    >>> line = torch.nn.Linear(1, 1).double()
+    >>> x = torch.linspace(0, 1, 20).double()[:, None]
+    >>> optimizer = LevenbergMarquardt(line.parameters(), max_steps=20)
+    >>> while optimizer.running:
+    ...     loss = optimizer.step(lambda: line(x) - (2 * x + 1))
+    >>> round(line.weight.item(), 3), round(line.bias.item(), 3)
+    (2.0, 1.0)
     """
 
     def __init__(

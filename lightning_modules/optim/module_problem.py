@@ -24,6 +24,26 @@ class InChunks:
 
     Return it from a closure, as in ``lambda: InChunks(lambda x, y: module(x) - y, x, y)``. Not
     even the module's activations then grow with the examples, which lie along the first axis.
+
+    Parameters
+    ----------
+    function
+        Takes a chunk of each tensor, and returns its residuals.
+    *tensors
+        The inputs and the targets, all of one length.
+    rows
+        The most examples in a chunk.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from lightning_modules.optim.levenberg_marquardt import InChunks, LevenbergMarquardt
+    >>> line, x = torch.nn.Linear(1, 1).double(), torch.linspace(0, 1, 200).double()[:, None]
+    >>> optimizer = LevenbergMarquardt(line.parameters(), max_steps=20)
+    >>> while optimizer.running:
+    ...     loss = optimizer.step(lambda: InChunks(lambda x, y: line(x) - y, x, 2 * x, rows=50))
+    >>> round(line.weight.item(), 3)
+    2.0
     """
 
     def __init__(self, function: Callable[..., Tensor], *tensors: Tensor, rows: int = 32) -> None:
