@@ -4,7 +4,7 @@ import re
 
 from tests.conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").rglob("*.md"))]
 SOURCE_FOLDERS = ["fcast", "baselines", "lightning_modules", "hydra_plugins", "conf", "scripts"]
 SOURCE_SUFFIXES = {"", ".py", ".yaml", ".html", ".j2"}
 
