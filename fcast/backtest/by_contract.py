@@ -36,7 +36,9 @@ def contract_table(
     columns = {key: np.concatenate([part.pop(key) for part in parts]) for key in list(parts[0])}
     columns["model"] = _texts([name], np.zeros(len(columns["origin"]), int))
     columns["contract"] = _texts(listed.names, columns["contract"])
-    order = (*_KEYS, *prices, *quantiles, *["inferred"] * (windows.panel.has_strips and not scored))
+    order = [*_KEYS, *prices, *quantiles]
+    if windows.panel.has_strips and not scored:
+        order.append("inferred")
     return pd.DataFrame({key: columns[key] for key in order}, copy=False)
 
 

@@ -203,7 +203,7 @@ def _mean_test(
     falls_back = rectangular <= ROUNDING * covariances[0]
     variance = np.maximum(np.where(falls_back, bartlett, rectangular), 0)
     correction = np.sqrt((count - horizon) * (count - horizon + 1)) / count
-    remarks = [OVERSTATED] * (horizon > 1 and count < sound_from * horizon)
+    remarks = [OVERSTATED] if horizon > 1 and count < sound_from * horizon else []
     return unless(
         correction * divide(mean, np.sqrt(variance / count)),
         *_faults(mean, covariances[0], size),

@@ -116,11 +116,13 @@ def thin_tails(table: pd.DataFrame, data: Mapping[str, Any]) -> list[str]:
 
 
 def unchecked_tails(levels: Sequence[float]) -> list[str]:
+    if not levels:
+        return []
     names = listed([column_name(level) for level in levels])
     return [
         f"No past errors stand behind {names}, since the run did not ask for so far a tail. To "
         f"measure it, fit again with quantiles=[{','.join(map(str, levels))}]."
-    ] * bool(levels)
+    ]
 
 
 def market(data: Mapping[str, Any]) -> str:

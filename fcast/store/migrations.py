@@ -28,9 +28,10 @@ def upgraded(about: Mapping[str, Any], version: int) -> dict[str, Any]:
     about = dict(about)
     if version < FORMAT_VERSION:
         about["data"] = about["data"] | {"as_format": version}
-    for old, to_next in ((1, _from_format_1), (2, _from_format_2)):
-        if version <= old:
-            about = to_next(about) | {"model": _with_old_settings(about["model"], old)}
+    if version == 1:
+        about = _from_format_1(about)
+    for old in range(version, FORMAT_VERSION):
+        about["model"] = _with_old_settings(about["model"], old)
     return about
 
 
@@ -49,11 +50,6 @@ def _from_format_1(about: Config) -> Config:
     if data.get("interpolation") == "cubic":
         data["interpolation"] = CUBIC_OF_FORMAT_1
     return about | {"data": data, "quantiles": [], "errors": []}
-
-
-def _from_format_2(about: Config) -> Config:
-    data = dict(about["data"])
-    return about | {"data": data}
 
 
 def _with_old_settings(config: Config, version: int) -> Config:

@@ -23,7 +23,8 @@ def distribution_chart(risk: Risk) -> Chart:
                 (edges[1:] + edges[:-1]) / 2, shares, name, "bars", model=name, fitted=not is_spike
             )
         )
-        notes += [f"The tallest bar of {name}, {shares.max():.0f}%, is cut off."] * int(is_spike)
+        if is_spike:
+            notes.append(f"The tallest bar of {name}, {shares.max():.0f}%, is cut off.")
     return Chart(
         "The distribution", f"gain, {risk.manifest['currency']}", "% of paths", marks, notes
     )

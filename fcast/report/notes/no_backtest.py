@@ -12,7 +12,8 @@ _REASON = "A backtest needs a year of whole curves, with the contracts that have
 def notice(models: Iterable[Mapping[str, Any]], short_history: bool = False) -> str:
     """With the record that the models' pretrained weights have on other markets."""
     records = [record for model in models for record in _records(model["selected"])]
-    return " ".join([_FINDING, *[_REASON] * short_history, *dict.fromkeys(records)])
+    finding = f"{_FINDING} {_REASON}" if short_history else _FINDING
+    return " ".join([finding, *dict.fromkeys(records)])
 
 
 def of_run(results: Results) -> list[str]:

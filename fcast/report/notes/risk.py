@@ -14,7 +14,8 @@ def risk_title(risk: Risk) -> str:
 
 def risk_warnings(risk: Risk) -> list[str]:
     synthetic = any(market["data"]["synthetic"] for market in risk.manifest["markets"])
-    return [wording.SYNTHETIC] * synthetic + risk.manifest["warnings"]
+    warnings = risk.manifest["warnings"]
+    return [wording.SYNTHETIC, *warnings] if synthetic else warnings
 
 
 def risk_sentences(risk: Risk) -> list[str]:
@@ -45,13 +46,14 @@ def _roll_back_sentences(risk: Risk) -> list[str]:
             f"These are too few periods to tell whether the rate is 5%: that takes "
             f"{periods_needed(test.level)}."
         )
-        said += ["Even so, the breaches are too many for chance."] * bool(
-            test.kupiec_pvalue < 0.05 and test.rate > 0.05
-        )
+        if test.kupiec_pvalue < 0.05 and test.rate > 0.05:
+            said.append("Even so, the breaches are too many for chance.")
         return said
     fits = "can be chance" if test.kupiec_pvalue >= 0.05 else "is unlikely to be chance"
     said.append(f"The difference from 5% {fits}.")
-    return said + ["The breaches came in clusters."] * bool(test.christoffersen_pvalue < 0.05)
+    if test.christoffersen_pvalue < 0.05:
+        said.append("The breaches came in clusters.")
+    return said
 
 
 def how_held(risk: Risk) -> str:

@@ -1,6 +1,6 @@
 """The forecast from the last date, as tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -39,11 +39,13 @@ def point_kind(outlook: pd.DataFrame, models: Mapping[str, Any]) -> list[str]:
         target = config.get("_target_") if isinstance(config, Mapping) else None
         kinds.setdefault(_NO_MEANS.get(str(target), "a mean"), []).append(name)
     if not kinds:
-        return ["The forecast is the median of its range."] * bool(len(shares))
+        return ["The forecast is the median of its range."] if len(shares) else []
     has_medians = bool((shares >= 0.5).any())
     if len(kinds) > 1 or has_medians:
         parts = [f"{kind} for {wording.listed(names)}" for kind, names in kinds.items()]
-        return [f"The forecast is {', '.join(parts)}{', and else the median (q50)' * has_medians}."]
+        if has_medians:
+            parts.append("and else the median (q50)")
+        return [f"The forecast is {', '.join(parts)}."]
     if "a mean" in kinds:
         return ["The forecast is the mean of the model's distribution; its median is q50."]
     return [f"The forecast is {next(iter(kinds))}, not a mean; the median is q50."]
@@ -65,7 +67,7 @@ def by_series(
     shown = wording.a_few(series, most)
     known = pd.DataFrame({"series": shown, "latest": panel.iloc[-1][shown].to_numpy()})
     title = f"Forecast by {outlook['model'].iloc[0]} for each series, {data['unit']}"
-    notes = [f"{len(shown)} of {len(series)} series are shown."] if shown != series else []
+    notes = _how_many(shown, series, "series")
     labels = [wording.series_axis(data).replace(" to ", "\nto ")]
     if contracts is not None and len(contracts) and data["view"] == "constant_maturity":
         horizon = contracts["horizon"].min()
@@ -102,9 +104,8 @@ def _by_horizon(
             cells(wording.periods(horizon, data), f"{row['target_date']:%Y-%m-%d}", *prices)
         )
     title = f"Forecast by {outlook['model'].iloc[0]} from {data['last_date']}, {data['unit']}"
-    notes = [NO_RANGE] * bool(shown["q10"].isna().any())
-    notes += [f"{len(shown)} of {len(horizons)} horizons are shown."] * (len(shown) < len(horizons))
-    notes += kind
+    notes = [NO_RANGE] if shown["q10"].isna().any() else []
+    notes += _how_many(shown, horizons, "horizons") + kind
     header = ["horizon", "date", "price", "80% range\nfrom", "to", *ranges[2:]]
     return Table(title, header, rows, 2, notes)
 
@@ -117,7 +118,7 @@ def by_contract(outlook: pd.DataFrame, data: Mapping[str, Any], most: int | None
     shown = every[every["contract"].isin([*every["contract"].iloc[:most], *reaching])]
     months = [wording.contract_month(name) for name in shown["contract"]]
     known = shown[["contract"]].assign(month=months, latest=shown["settle"])
-    notes = [f"{len(shown)} of {len(every)} months are shown."] * (len(shown) < len(every))
+    notes = _how_many(shown, every, "months")
     if "inferred" in shown and shown["inferred"].any():
         known["month"] += np.where(shown["inferred"], " (inferred)", "")
     if (
@@ -150,8 +151,11 @@ def by_strip(outlook: pd.DataFrame, data: Mapping[str, Any], most: int | None = 
     shown = every.groupby("months").head(most or len(every))
     known = shown[["strip"]].assign(latest=shown["settle"])
     title = f"Forecast by {outlook['model'].iloc[0]} for each strip, {data['unit']}"
-    notes = [f"{len(shown)} of {len(every)} are shown."] * (len(shown) < len(every))
-    return _table(title, ["strip"], known, outlook, data, notes)
+    return _table(title, ["strip"], known, outlook, data, _how_many(shown, every, "strips"))
+
+
+def _how_many(shown: Sized, every: Sized, things: str) -> list[str]:
+    return [f"{len(shown)} of {len(every)} {things} are shown."] if len(shown) < len(every) else []
 
 
 def _further(outlook: pd.DataFrame) -> list[str]:
@@ -193,7 +197,9 @@ def _table(
             header.append(f"{ahead}\n{name}" if shown[1:] else name)
             columns.append(cells(*map(price, rows[name])))
     has_range = outlook["q10"].notna()
-    notes = [_IN_BRACKETS] * bool(has_range.any()) + notes + [NO_RANGE] * (not has_range.all())
-    if shown != horizons:
-        notes = [*notes, f"{len(shown)} of {len(horizons)} horizons are shown."]
+    if has_range.any():
+        notes = [_IN_BRACKETS, *notes]
+    if not has_range.all():
+        notes = [*notes, NO_RANGE]
+    notes = notes + _how_many(shown, horizons, "horizons")
     return Table(title, header, list(zip(*columns, strict=True)), len(labels), [" ".join(notes)])

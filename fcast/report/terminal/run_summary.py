@@ -66,7 +66,9 @@ def _print_errors(printer: Printer, summary: Summary, ranked: bool) -> None:
     if strip_tables.is_scored(summary):
         printer.table(strip_tables.backtest(summary, [summary.featured], horizons))
     left_out = summary.left_out()
-    for sentence in left_out[:2] + ["The report lists the other horizons."] * bool(left_out[2:]):
+    if len(left_out) > 2:
+        left_out = [*left_out[:2], "The report lists the other horizons."]
+    for sentence in left_out:
         printer.say(sentence, "dim", indent=2)
 
 

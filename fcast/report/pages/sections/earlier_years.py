@@ -116,7 +116,7 @@ def _chart(summary: Summary, legs: Sequence[str], outlook: pd.DataFrame) -> Char
     title = " less ".join(map(wording.contract_month, legs))
     marks.append(Mark(own.index, own, title))
     is_inferred = "inferred" in outlook and outlook["inferred"].any()
-    notes = ["This month is inferred from a quarter or a year."] * bool(is_inferred)
+    notes = ["This month is inferred from a quarter or a year."] if is_inferred else []
     return Chart(f"{title} against earlier years", "date", summary.data["unit"], marks, notes)
 
 

@@ -28,7 +28,8 @@ def outlook(summary: Summary, horizons: Sequence[int]) -> Section:
     for model in summary.models:
         tables = answer.of_run(summary, model, _MOST_MONTHS)
         items += [Item(table, model) for table in tables]
-        items += [Item(f"{model} gives no forecast from the last date.", model)] * (not tables)
+        if not tables:
+            items.append(Item(f"{model} gives no forecast from the last date.", model))
     if contracts.empty:
         items += by_series.charts(summary, horizons)
     else:
