@@ -12,47 +12,47 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-horizon: 3
-quantiles: [] # levels beside the seven, such as [0.01,0.99]
+horizon: 3 # periods ahead: a number, or a list such as [1,3,6]
+quantiles: [] # levels to add to the usual seven, such as [0.01,0.99]
 seed: 0
-device: auto
-out: null # a new folder under results/
-overwrite: false
+device: auto # or cpu, cuda, cuda:1
+out: null # the results folder; by default a new one under results/
+overwrite: false # true replaces earlier results in that folder
 resume: true # keep the finished jobs of a sweep that was killed
 
 models: {} # an experiment's models; they take the place of `model`
-tables: null # an experiment's function from results to its paper's tables
-benchmarks: [rw, rolldown, month_end] # run wherever they suit; errors are ratios to the first
+tables: null # the function that makes an experiment's tables from its results
+benchmarks: [rw, rolldown, month_end] # run wherever they suit the data; ratios refer to the first
 
 data:
-  path: null
-  root: null
+  path: null # your own prices: a file, a folder or a glob
+  root: null # the product's code, such as CL, if the file names none or several
   archive: null # the folder of data=archive; by default FCAST_ARCHIVE, or else ~/fcast-archive
-  markets: null
-  frequency: monthly
-  view: null # constant_maturity, wherever maturities are known
+  markets: null # a YAML file that adds or changes a market
+  frequency: monthly # or weekly, daily
+  view: null # constant_maturity, nearby or continuous; by default the first, if maturities are known
   start: null
   end: null
-  allow_gaps: false
+  allow_gaps: false # true goes on although whole periods are missing
   as_format: null # set by an older saved model, so that its data is read as it was then
-  spreads: null
-  covariates: null # files of other dated series, or stocks (docs/guide/covariates.md)
-  covariate_lag: null # from the end of a figure's period to its publication: 5d, 2bd, 1w, 1m
-  # data.view=constant_maturity
-  interpolation: cubic
-  max_maturity: null
-  maturities: null
-  # data.view=nearby
-  nearbys: null
-  # data.view=continuous
-  roll: expiry
-  adjust: difference
-  adjust_direction: forward
-  channels: null
-  # data=file: each key overrides a guess (docs/reference/files.md)
+  spreads: null # calendar spreads to forecast, such as [Mar-Apr] or [[30,240]]
+  covariates: null # files of exogenous variables, or stocks; see docs/guide/covariates.md
+  covariate_lag: null # how long after its period a figure is published, such as 5d, 2bd, 1w or 1m
+  # For data.view=constant_maturity
+  interpolation: cubic # or linear
+  max_maturity: null # in weekdays; the series are 30, 60, ... up to this
+  maturities: null # a list of weekdays, in place of that grid
+  # For data.view=nearby
+  nearbys: null # how many; by default up to 8
+  # For data.view=continuous
+  roll: expiry # when to move to a later contract: expiry, volume, open_interest or auto
+  adjust: difference # how to take out the gap at a roll: difference, ratio or none
+  adjust_direction: forward # forward keeps the first contract's prices, and backward the last one's
+  channels: null # the other columns that models may read, such as volume; by default all
+  # For your own file. fcast guesses each key that is null; see docs/reference/files.md.
   strips: true # false takes only the months from a file that has quarters or years too
   unit: null # of the prices, such as USD/bu or cents/gal
-  fitted_unit: null # set by a saved model, for a newer file that names no unit
+  fitted_unit: null # set by a saved model, and used if a newer file names no unit
   expiries: null
   layout: null
   kind: null
@@ -84,9 +84,9 @@ data:
     roll_gap: null
 
 evaluation:
-  level: 0.1 # of the significance tests and the model confidence set
-  cost: 0.0 # of one contract's round trip, in the multiplier's currency
-  multiplier: null # the market's own
+  level: 0.1 # the significance level of the tests
+  cost: 0.0 # of opening and closing one lot, in the market's currency
+  multiplier: null # the money that a lot gains when the price rises by 1; by default the market's
 
 hydra:
   output_subdir: null

@@ -1,9 +1,9 @@
-# docs/reference/oil-market.md says what each role is and where to get it.
+# Monthly series for the real price of oil. docs/reference/oil-market.md says where to get each.
 source: oil_market
 targets: null # rac, wti or both; by default those that the data has
 price: null # real or nominal; real unless the data is the sample's
 base: null # the month or year whose dollars real prices are in; by default the CPI's own base
-columns: # a column's or a file's name, or false to leave the role out; null finds known names
+columns: # a column's or a file's name, or false to leave a series out; null looks for known names
   date: null
   rac: null
   wti: null
@@ -33,7 +33,7 @@ lags: # months until a month's figure is published
   raw_materials: 0
   gasoline: 0
   heating_oil: 0
-vintages: # a file of the series' past editions
+vintages: # a file of the series as it was published on past dates, before its revisions
   rac: null
   wti: null
   cpi: null

@@ -1,3 +1,4 @@
+# A simulated market, which needs no download.
 source: synthetic
 seed: 0
 years: 14

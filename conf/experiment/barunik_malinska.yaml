@@ -1,5 +1,6 @@
 # @package _global_
-# Baruník and Malinská's set-up, taken literally, except that λ never sees the test period.
+# Baruník and Malinská's models and settings, except that λ is never fitted on the test period.
+# See docs/papers/barunik-malinska.md.
 defaults:
   - /model@models.ftdnn: ftdnn
   - /model@models.ftdnn_average: ftdnn
@@ -11,7 +12,7 @@ defaults:
 horizon: [1, 3, 6, 12]
 tables: fcast.experiments.barunik_malinska.tables
 
-# The sample data begins in 2007, so it is used whole.
+# The paper's dates apply only to your own file, because the sample data begins in 2007.
 data:
   start: ${if_set:${data.path},1990-10-01}
   end: ${if_set:${data.path},2014-10-31}
@@ -34,11 +35,11 @@ models:
       tolerance: 1.0e-6
     factors:
       carry_residual: false
-  # One start depends on the seed, so the mean of many stands beside it.
+  # One network's forecast depends on the seed, so the mean of 50 is run too.
   ftdnn_average:
     <<: *literal
     restarts: 50
-    search: # key by key, so that the shared search.* settings still reach it
+    search: # listed key by key, so that search.* on the command line still applies
       restarts: 20
       hqic: ${search.hqic}
       min_hidden: ${search.min_hidden}

@@ -14,7 +14,7 @@ horizon: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20,
 tables: fcast.experiments.baumeister_kilian.tables
 benchmarks: [rw, month_end]
 
-# The sample data begins in 2007, so it is used whole.
+# The paper's dates apply only to your own file, because the sample data begins in 2007.
 data:
   end: ${if_set:${data.path},2012-09}
 

@@ -14,7 +14,7 @@ benchmarks: [rw]
 data:
   frequency: daily
   view: continuous
-  end: auto # a file is used whole; the sample stops before its negative price
+  end: auto # use all of a file, but stop the sample data before its negative price
   roll: auto
   adjust_direction: backward # as in the paper, though past levels then depend on later rolls
 

@@ -14,7 +14,7 @@ tables: fcast.experiments.zeng_swanson.tables
 data:
   frequency: daily
   view: nearby
-  end: auto # a file is used whole; the sample stops before its negative price
+  end: auto # use all of a file, but stop the sample data before its negative price
 
 backtest:
   first_window: 250

@@ -1,4 +1,4 @@
 _target_: pytorch_lightning.loggers.MLFlowLogger
 save_dir: logs/mlflow
-tracking_uri: null # files in save_dir, whatever MLFLOW_TRACKING_URI says
+tracking_uri: null # null writes files in save_dir, and ignores MLFLOW_TRACKING_URI
 experiment_name: fcast

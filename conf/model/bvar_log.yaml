@@ -1,12 +1,13 @@
+# A Bayesian VAR on log prices that gradually forgets old data. See docs/papers/sindelar.md.
 _target_: baselines.bvar_log.LogBVAR
 name: bvar_log
-log_channels: [open, high, low, spot] # beside the targets, where the data has them
-lags: 2
-forgetting: auto # from past errors, or a number up to 1
-hindsight: false # also score every value of the grid on the test period
-prior: 1.0 # in observations; 0 is flat
-structure: estimate # or full
-structure_years: 1 # between estimates of the structure; null keeps the first
-draws: 500
-space: auto # anchors on a constant-maturity curve
-anchors: 4
+log_channels: [open, high, low, spot] # channels that are taken in logarithms too, if the data has them
+lags: 2 # past periods in each regression
+forgetting: auto # a number up to 1, which forgets nothing; auto chooses it from past errors
+hindsight: false # true also scores every forgetting factor on the test period
+prior: 1.0 # the prior's weight, in observations; 0 is no prior, and needs structure=full
+structure: estimate # estimate keeps only the useful regressors; full keeps them all
+structure_years: 1 # years between choices of the regressors; null keeps the first choice
+draws: 500 # simulated paths behind each forecast
+space: auto # what is forecast: prices, factors or anchors; see docs/reference/factors.md
+anchors: 4 # how many evenly spaced maturities stand for a curve

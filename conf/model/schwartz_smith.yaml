@@ -1,5 +1,6 @@
+# A short-term and a long-term factor, by Kalman filter. See docs/reference/models.md.
 _target_: baselines.schwartz_smith.SchwartzSmith
 name: schwartz_smith
-seasonal: false
-carry_residual: false
-every_years: 1 # between fits of the parameters; the state is filtered at every origin
+seasonal: false # true adds a seasonal pattern by month of expiry
+carry_residual: false # true starts from the quoted curve, and false from the fitted one
+every_years: 1 # years between fits of the parameters; null keeps the first fit

@@ -1,8 +1,9 @@
+# Regresses each factor's future value on all the factors' values today. See docs/reference/models.md.
 _target_: baselines.var1.VAR1
 name: var1
-space: auto
+space: auto # what is forecast: prices, factors or anchors; see docs/reference/factors.md
 factors:
-  kind: nelson_siegel
-  decay: fit
-  seasonal: false
-  carry_residual: false
+  kind: nelson_siegel # or svensson, which adds a second hump
+  decay: fit # or a fixed λ
+  seasonal: false # true adds a seasonal pattern by month of expiry
+  carry_residual: false # true starts from the quoted curve, and false from the fitted one
