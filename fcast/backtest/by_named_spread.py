@@ -3,14 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from fcast.backtest.joint import book_quantiles
+from fcast.backtest.joint import JointShapes
 from fcast.data.calendars import as_days
-from fcast.data.listed import Listed
 from fcast.data.named_spreads import NamedSpread
 from fcast.data.panel import Panel
 from fcast.model.forecaster import Forecaster
 from fcast.model.quantiles import column_name
-from fcast.model.slots import Slots
 from fcast.model.windows import Windows
 
 _KEYS = ["origin", "horizon"]
@@ -23,8 +21,11 @@ def with_named_spreads(
 
     Both are a backtest, or both an outlook. The range comes from the legs' joint distribution.
     """
+    if not windows.panel.named_spreads:
+        return spreads
+    shapes = JointShapes.of(windows.panel, model)
     parts = [
-        _rows(spread, horizon, rows, model, windows).reindex(columns=spreads.columns)
+        _rows(spread, horizon, rows, shapes, windows).reindex(columns=spreads.columns)
         for spread in windows.panel.named_spreads
         for horizon, rows in contracts.groupby("horizon")
     ]
@@ -59,10 +60,13 @@ def _legs(panel: Panel, spread: NamedSpread, origins: np.ndarray, horizon: int) 
 
 
 def _rows(
-    spread: NamedSpread, horizon: int, contracts: pd.DataFrame, model: Forecaster, windows: Windows
+    spread: NamedSpread,
+    horizon: int,
+    contracts: pd.DataFrame,
+    shapes: JointShapes,
+    windows: Windows,
 ) -> pd.DataFrame:
     panel = windows.panel
-    assert panel.quotes is not None
     origins = np.searchsorted(panel.days, np.unique(as_days(contracts["origin"])))
     legs = _legs(panel, spread, origins, horizon)
     first, second = (
@@ -77,11 +81,11 @@ def _rows(
         return rows[made]
     rows, legs = rows[made], legs[made]
 
-    days, daily = as_days(rows["origin"]), Listed.daily(panel.quotes)
-    slots = Slots(daily, np.searchsorted(daily.days, days))
-    held = np.where(slots.numbers < 0, "", daily.names[slots.numbers])
+    days = as_days(rows["origin"])
+    slots = shapes.slots(days)
+    held = np.where(slots.numbers < 0, "", slots.listed.names[slots.numbers])
     weights = (held == legs[["first"]].to_numpy()) * 1.0 - (held == legs[["second"]].to_numpy())
     weekdays = np.busday_count(days, panel.dates_ahead(np.searchsorted(panel.days, days), horizon))
-    changes = book_quantiles(panel, model, days, weekdays, weights[:, None], windows.levels)[:, 0]
+    changes = shapes.book_quantiles(days, weekdays, weights[:, None], windows.levels)[:, 0]
     quantiles = rows[["forecast"]].to_numpy() + changes
     return rows.assign(**dict(zip(map(column_name, windows.levels), quantiles.T, strict=True)))

@@ -5,7 +5,7 @@ import pandas as pd
 import torch
 
 from fcast.backtest.by_contract import contract_figures
-from fcast.backtest.joint import batches, joint_shape
+from fcast.backtest.joint import JointShapes, batches
 from fcast.backtest.walk_forward import Forecasts
 from fcast.data.calendars import as_days
 from fcast.data.listed import Listed
@@ -13,7 +13,6 @@ from fcast.data.panel import Panel
 from fcast.data.strips.periods import delivery_weights
 from fcast.model.forecaster import Forecaster
 from fcast.model.quantiles import column_name
-from fcast.model.slots import Slots
 from fcast.model.windows import Windows
 
 _KEYS = ["model", "origin", "horizon", "target_date", "strip", "delivery", "months"]
@@ -29,8 +28,8 @@ def strip_table(
     """
     panel = forecasts.windows.panel
     assert panel.quotes is not None and panel.quotes.strips is not None
-    origins, daily = panel.days[forecasts.windows.ends[positions]], Listed.daily(panel.quotes)
-    parts = [_rows(model, forecasts, positions[batch], daily) for batch in batches(origins)]
+    origins, shapes = panel.days[forecasts.windows.ends[positions]], JointShapes.of(panel, model)
+    parts = [_rows(model, forecasts, positions[run], shapes) for run in batches(origins, shapes)]
     table = pd.concat(parts).assign(model=name).sort_values(["origin", "horizon"], kind="stable")
     quantiles = [column_name(level) for level in forecasts.windows.levels]
     if scored:
@@ -44,12 +43,11 @@ def strip_table(
 
 
 def _rows(
-    model: Forecaster, forecasts: Forecasts, positions: np.ndarray, daily: Listed
+    model: Forecaster, forecasts: Forecasts, positions: np.ndarray, shapes: JointShapes
 ) -> pd.DataFrame:
     windows = forecasts.windows.at(forecasts.windows.ends[positions])
     panel, listed = windows.panel, windows.contracts()
     assert panel.quotes is not None and panel.quotes.strips is not None
-    slots = Slots(daily, np.searchsorted(daily.days, listed.days))
     strips = panel.quotes.strips
     strips = strips[np.isin(as_days(strips["date"]), listed.days)].rename(
         columns={"date": "origin"}
@@ -63,7 +61,7 @@ def _rows(
         moves = np.where(weights[..., None] > 0, figures[window, step], 0)
         move, quantiles = np.hsplit(np.einsum("sm,smf->sf", weights, moves), [1])
         in_step = np.where(np.isnan(move), 0, quantiles - move)
-        spans = _spans(model, windows, slots, window, weights, targets, in_step)
+        spans = _spans(shapes, windows, window, weights, targets, in_step)
         prices = strips[["settle"]].to_numpy() + move + np.pad(spans, ((0, 0), (1, 0)))
         part = strips.assign(horizon=horizon, target_date=targets[window])
         part[["forecast", *map(column_name, windows.levels)]] = prices
@@ -72,9 +70,8 @@ def _rows(
 
 
 def _spans(
-    model: Forecaster,
+    shapes: JointShapes,
     windows: Windows,
-    slots: Slots,
     window: np.ndarray,
     weights: np.ndarray,
     targets: np.ndarray,
@@ -86,7 +83,7 @@ def _spans(
     they offset each other. A model with a joint distribution of its own, or with no ranges yet,
     takes the quantiles of the joint distribution instead.
     """
-    listed = windows.contracts()
+    listed, slots = windows.contracts(), shapes.slots(windows.days)
     book = np.arange(len(window)) - np.searchsorted(window, window)
     books = torch.zeros(len(listed.days), book.max(initial=0) + 1, slots.numbers.shape[1]).double()
     # A joint distribution has no slot for a month whose last day is the origin.
@@ -94,7 +91,7 @@ def _spans(
     held = np.take_along_axis(weights, order[window, : books.shape[2]], 1)
     books[window, book] = torch.from_numpy(held)
     with torch.no_grad():
-        shape = joint_shape(slots, model)
+        shape = shapes.at(slots)
         joint = shape.forecast.after(np.maximum(np.busday_count(listed.days, targets), 1))
         covariance = joint.covariance.double()
         together = ((books @ covariance) * books).sum(2).clamp(min=0).sqrt()

@@ -1,60 +1,122 @@
 """Which joint distribution serves a model: its own, the shipped ``jointnet``'s, or the EWMA's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
 
 from fcast.data.listed import Listed
 from fcast.data.panel import Panel
+from fcast.errors import UnmetNeedError
+from fcast.model.catalog import build_model, model_config
 from fcast.model.ewma_joint import EwmaForecast
 from fcast.model.forecaster import Forecaster
 from fcast.model.joint import JointForecast
 from fcast.model.slots import Slots
+from fcast.model.windows import Windows
 
+OWN, MEMBER, JOINTNET, EWMA = "model", "member", "jointnet", "ewma"
 _BATCH = 64  # origins whose draws are held at once
 
 
 @dataclass(frozen=True)
 class JointShape:
-    """``is_own`` says that the model's published quantiles came from this very forecast."""
+    """``source`` is ``OWN``, ``MEMBER``, ``JOINTNET`` or ``EWMA``."""
 
     forecast: JointForecast
     source: str
-    is_own: bool = False
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the model's published quantiles came from this very forecast."""
+        return self.source == OWN
 
 
-def joint_shape(slots: Slots, model: Forecaster | None = None) -> JointShape:
-    """One source serves all the origins, so pass them in the runs that ``batches`` gives."""
-    return JointShape(EwmaForecast(slots), "ewma")
+@dataclass(frozen=True, eq=False)
+class JointShapes:
+    """One market's joint distributions, at any of the days of ``listed``.
 
-
-def book_quantiles(
-    panel: Panel,
-    model: Forecaster | None,
-    origins: np.ndarray,
-    weekdays: np.ndarray,
-    weights: np.ndarray,
-    levels: Sequence[float],
-) -> np.ndarray:
-    """Origin × book × level: the quantiles of books' changes about their mean.
-
-    ``origins`` are rising quoted days, and ``weekdays`` is the time ahead of each. ``weights`` is
-    origin × book × slot, in the order of ``Slots``, on contracts that still trade by then.
+    An origin gets the first of these that can serve it from what was known then: the model's own,
+    that of one of its members, the shipped ``jointnet``'s, and an EWMA's.
     """
-    assert panel.quotes is not None
-    listed, found = Listed.daily(panel.quotes, origins[-1]), []
-    for batch in batches(origins):
-        slots = Slots(listed, np.searchsorted(listed.days, origins[batch]))
-        held = torch.from_numpy(weights[batch, :, : slots.numbers.shape[1]])
-        with torch.no_grad():
-            distribution = joint_shape(slots, model).forecast.after(weekdays[batch])
-            found.append(distribution.quantiles(held, levels).numpy())
-    return np.concatenate(found)
+
+    panel: Panel
+    listed: Listed
+    model: Forecaster | None = None
+
+    @classmethod
+    def of(cls, panel: Panel, model: Forecaster | None = None) -> "JointShapes":
+        assert panel.quotes is not None
+        return cls(panel, Listed.daily(panel.quotes, panel.days[-1]), model)
+
+    def slots(self, origins: np.ndarray) -> Slots:
+        return Slots(self.listed, np.searchsorted(self.listed.days, origins))
+
+    def at(self, slots: Slots) -> JointShape:
+        """One source serves all the origins, so pass them in the runs that ``batches`` gives."""
+        for source, model in self._models():
+            if (forecast := model.predict_joint(self.panel, slots)) is not None:
+                return JointShape(forecast, source)
+        return JointShape(EwmaForecast(slots), EWMA)
+
+    def changes_of_source(self, origins: np.ndarray) -> list[int]:
+        """The positions among these rising origins at which another source takes over.
+
+        A source that has begun to serve goes on serving, so they are found by bisection.
+        """
+        first, last = (self.at(self.slots(day)).source for day in (origins[:1], origins[-1:]))
+        if first == last:
+            return []
+        if len(origins) == 2:
+            return [1]
+        middle = len(origins) // 2
+        later = self.changes_of_source(origins[middle:])
+        return self.changes_of_source(origins[: middle + 1]) + [middle + each for each in later]
+
+    def book_quantiles(
+        self,
+        origins: np.ndarray,
+        weekdays: np.ndarray,
+        weights: np.ndarray,
+        levels: Sequence[float],
+    ) -> np.ndarray:
+        """Origin × book × level: the quantiles of books' changes about their mean.
+
+        ``origins`` are rising quoted days, and ``weekdays`` is the time ahead of each. ``weights``
+        is origin × book × slot, in the order of ``Slots``, on contracts that still trade by then.
+        """
+        found = []
+        for batch in batches(origins, self):
+            slots = self.slots(origins[batch])
+            held = torch.from_numpy(weights[batch, :, : slots.numbers.shape[1]])
+            with torch.no_grad():
+                distribution = self.at(slots).forecast.after(weekdays[batch])
+                found.append(distribution.quantiles(held, levels).numpy())
+        return np.concatenate(found)
+
+    def _models(self) -> Iterator[tuple[str, Forecaster]]:
+        for part in self.model.modules() if self.model is not None else ():
+            if isinstance(part, Forecaster) and hasattr(part, "fit_days"):
+                yield OWN if part is self.model else MEMBER, part
+        if self._jointnet is not None:
+            yield JOINTNET, self._jointnet
+
+    @cached_property
+    def _jointnet(self) -> Forecaster | None:
+        """Its fit trains nothing. It takes up the vintages that are older than the last date."""
+        model = build_model(model_config(JOINTNET))
+        try:
+            model.fit(Windows(self.panel, np.array([len(self.panel) - 1]), (1,)))
+        except UnmetNeedError:
+            return None
+        return model
 
 
-def batches(origins: np.ndarray) -> list[np.ndarray]:
-    """The positions of these rising origins, in runs that one source can serve."""
-    runs = np.split(np.arange(len(origins)), range(_BATCH, len(origins), _BATCH))
-    return [run for run in runs if len(run)]
+def batches(origins: np.ndarray, *markets: JointShapes) -> list[np.ndarray]:
+    """The positions of these rising origins, in runs that one source serves in each market."""
+    if not len(origins):
+        return []
+    cuts = {cut for market in markets for cut in market.changes_of_source(origins)}
+    return np.split(np.arange(len(origins)), sorted({*cuts, *range(_BATCH, len(origins), _BATCH)}))

@@ -35,6 +35,12 @@ class Slots:
         return np.nan_to_num(self.listed.prices_of(self.numbers, self.rows[:, None]))
 
     @cached_property
+    def lowest(self) -> np.ndarray:
+        """Each contract's lowest price so far; zero in padding."""
+        is_same = self.numbers[..., None] == self.listed.numbers[self.rows, None]
+        return np.nansum(is_same * self.listed.lowest[self.rows, None], -1)
+
+    @cached_property
     def expiries(self) -> np.ndarray:
         """The origin itself in padding."""
         last_trades = self.listed.last_trades[self.numbers]

@@ -269,7 +269,7 @@ def _forecast(saved: SavedModel, panel: Panel) -> MarketForecast:
             f"{saved.about['name']} forecasts no contract that still trades on its target date. "
             "Use a shorter horizon, or data.view=constant_maturity."
         )
-    return MarketForecast(moves, contracts, saved.model)
+    return MarketForecast.of(moves, contracts, saved.model)
 
 
 def _shared_horizons(markets: Sequence[Fitted]) -> list[int]:

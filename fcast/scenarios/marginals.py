@@ -15,6 +15,7 @@ from torch import Tensor
 from fcast.backtest.joint import JointShape
 from fcast.data.calendars import as_days
 from fcast.model.joint import JointForecast, cholesky, even_normals
+from fcast.model.quantiles import keep_positive
 from fcast.model.slots import Slots
 
 _COMPARED = 12  # the nearest contracts, whose widths set the stretch
@@ -62,12 +63,21 @@ class Marginals:
         return torch.from_numpy(drift), torch.from_numpy(stretch)
 
 
-def stretched(covariance: Tensor, alive: Tensor, stretch: Tensor) -> Tensor:
-    """The covariance, with the move that the nearest contracts share so many times as large."""
+def stretched(
+    changes: Tensor, covariance: Tensor, alive: Tensor, stretch: Tensor, slots: Slots
+) -> Tensor:
+    """Origin × path × slot ``changes``, with the nearest contracts' mean move so much larger.
+
+    Each contract follows that move with its beta. A price that has always been positive stays so.
+    """
     strip = (alive & (alive.cumsum(1) <= _COMPARED)).to(covariance)[..., None]
     with_strip = covariance @ strip
-    common = with_strip @ with_strip.mT / (strip.mT @ with_strip).clamp(min=1e-200)
-    return covariance + (stretch**2 - 1)[:, None, None] * common
+    betas = with_strip.mT / (strip.mT @ with_strip).clamp(min=1e-200)
+    added = ((stretch - 1)[:, None, None] * betas).to(changes)
+    settle = torch.from_numpy(slots.settle)[:, None].to(changes)
+    prices = torch.addcmul(changes + settle, changes @ strip.to(changes), added)
+    keep_positive(prices.numpy(), slots.lowest[:, None].astype(np.float32))
+    return prices.sub_(settle)
 
 
 def centred(changes: Tensor, drift: Tensor, settle: Tensor) -> Tensor:

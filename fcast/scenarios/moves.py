@@ -9,7 +9,6 @@ import pandas as pd
 from fcast.data.listed import Listed
 from fcast.data.panel import Panel
 from fcast.errors import DataError
-from fcast.model.slots import Slots
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +73,3 @@ class Moves:
     def quoted(self, day: np.datetime64) -> np.ndarray:
         """The positions of the contracts that have a price on this day and trade after it."""
         return np.flatnonzero(np.isfinite(self.prices[self.row(day)]) & (self.expiries > day))
-
-    def slots(self, origins: np.ndarray) -> Slots:
-        return Slots(self.listed, np.searchsorted(self.days, origins))

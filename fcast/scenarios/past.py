@@ -68,7 +68,8 @@ class PastPeriods:
 
         ``held`` has the only contracts that will be read: period × leg for each market.
         """
-        for number, batch in enumerate(batches(self.origins)):
+        shapes = [market.shapes for market in markets]
+        for number, batch in enumerate(batches(self.origins, *shapes)):
             outlooks = [market.outlook(self.origins[batch]) for market in markets]
             dates = [each[:, None] for each in self.targets[batch].T]
             slots = held and [

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from fcast.backtest.joint import JointShapes
 from fcast.data.strips.doubt import shape_doubt
 from fcast.errors import ConfigError, DataError
 from fcast.model.forecaster import Forecaster
@@ -25,10 +27,14 @@ class MarketForecast:
 
     moves: Moves
     contracts: pd.DataFrame
-    model: Forecaster | None = None
+    shapes: JointShapes
+
+    @classmethod
+    def of(cls, moves: Moves, contracts: pd.DataFrame, model: Forecaster | None = None) -> Self:
+        return cls(moves, contracts, JointShapes(moves.panel, moves.listed, model))
 
     def outlook(self, origins: np.ndarray) -> Outlook:
-        return Outlook.of(self.moves.slots(origins), self.contracts, self.model)
+        return Outlook.of(self.shapes, origins, self.contracts)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """From joint distributions at single horizons to paths through time.
 
 Each market has a normal walk whose covariance on every date is that of the joint distribution for
-that date. Its steps are independent, and the distribution turns where it stands into prices. So
+that date. It takes independent steps, and the distribution turns where it stands into prices. So
 the paths have the model's law at each horizon, and no drift but the model's.
 """
 
@@ -14,8 +14,7 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from fcast.backtest.joint import JointShape, joint_shape
-from fcast.model.forecaster import Forecaster
+from fcast.backtest.joint import JointShape, JointShapes
 from fcast.model.joint import cholesky
 from fcast.model.slots import Slots
 from fcast.scenarios.comovement import Shocks
@@ -34,9 +33,10 @@ class Outlook:
     marginals: Marginals
 
     @classmethod
-    def of(cls, slots: Slots, contracts: pd.DataFrame, model: Forecaster | None = None) -> Self:
+    def of(cls, shapes: JointShapes, origins: np.ndarray, contracts: pd.DataFrame) -> Self:
         """``contracts`` has the model's forecasts by contract from these origins, if any."""
-        shape = joint_shape(slots, model)
+        slots = shapes.slots(origins)
+        shape = shapes.at(slots)
         return cls(slots, shape, Marginals.of(slots, contracts, shape))
 
 
@@ -88,10 +88,13 @@ class _Walk:
         self, outlook: Outlook, lives: np.ndarray, wanted: np.ndarray, stops: np.ndarray, paths: int
     ) -> None:
         self.outlook, self.lives, self.wanted = outlook, lives, wanted
+        # A joint forecast counts holidays too, so by its clock a contract can live a little longer.
+        self.weekdays_left = np.busday_count(outlook.slots.origins[:, None], outlook.slots.expiries)
         self.stops = np.hstack([wanted, stops * (stops < wanted[:, -1:])])
         self.recorded = np.zeros((*wanted.shape, lives.shape[1], paths), np.float32)
         self.time = np.zeros(len(lives), int)
         self.covariance: Tensor | None = None
+        self.peaks = torch.ones(lives.shape, dtype=torch.float64)
         self.moves = self.mixing = self.changes = torch.zeros(())
 
     def plan_step(self, time: np.ndarray) -> Tensor:
@@ -100,13 +103,12 @@ class _Walk:
         self.is_new, self.time = time > self.time, time
         self.alive = torch.from_numpy(self.lives >= time[:, None])
         self.distribution = self.outlook.shape.forecast.after(time)
-        self.drift, stretch = self.outlook.marginals.after(time)
-        both_alive = self.alive[:, :, None] & self.alive[:, None]
-        earlier = self.covariance
-        self.covariance = stretched(self.distribution.covariance * both_alive, self.alive, stretch)
+        is_moving = self.alive | torch.from_numpy(self.weekdays_left >= time[:, None])
+        both_alive = is_moving[:, :, None] & is_moving[:, None]
+        earlier, self.covariance = self.covariance, self.distribution.covariance * both_alive
         if earlier is None:
             return cholesky(self.covariance)
-        carry, step = _carry_and_step(earlier * both_alive, self.covariance)
+        carry, step, self.peaks = _carry_and_step(earlier * both_alive, self.covariance, self.peaks)
         self.moves = self.moves @ (carry * both_alive).mT.float()
         return cholesky(step, self.covariance.diagonal(dim1=1, dim2=2))
 
@@ -115,24 +117,32 @@ class _Walk:
         self.mixing = self.memory * self.mixing + (1 - self.memory**2).sqrt() * storms
         if not (self.is_new[:, None] & (self.stops == self.time[:, None])).any():
             return  # a step for another market's sake
+        slots, (drift, stretch) = self.outlook.slots, self.outlook.marginals.after(self.time)
         changes = self.distribution.changes(self.moves, self.mixing)
-        changes = centred(changes, self.drift, torch.from_numpy(self.outlook.slots.settle))
+        if (stretch != 1).any():
+            changes = stretched(changes, self.distribution.covariance, self.alive, stretch, slots)
+        changes = centred(changes, drift, torch.from_numpy(slots.settle))
         self.changes = torch.where(self.alive[:, None], changes, self.changes)
         origin, date = np.nonzero(self.is_new[:, None] & (self.wanted == self.time[:, None]))
         for each in zip(origin, date, strict=True):
             self.recorded[each] = self.changes[each[0]].numpy().T
 
 
-def _carry_and_step(earlier: Tensor, later: Tensor) -> tuple[Tensor, Tensor]:
+def _carry_and_step(earlier: Tensor, later: Tensor, peaks: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """A matrix and a covariance, such that ``carry @ earlier @ carry.T + step`` is ``later``.
 
-    The carry is the identity, unless some spread is to be narrower later than it was. It then
-    shrinks just that spread, which so reverts towards its forecast.
+    The curve's principal components are taken in turn, largest first. What each has moved beyond
+    those before it is kept, and the step adds the variance that is missing. If all grow alike, the
+    carry is the identity.
+
+    A component that is to be narrower than it was is scaled down, and is scaled up again before it
+    takes new steps. Otherwise every dip in a forecast's width would make the paths forget their
+    past. ``peaks``, origin × component, is each one's largest deviation so far over its present
+    one, and is returned brought up to date.
     """
-    root = cholesky(later)
-    identity = torch.eye(root.shape[-1], dtype=root.dtype)
-    whiten = torch.linalg.solve_triangular(root, identity, upper=False)
-    shares, axes = torch.linalg.eigh(whiten @ earlier @ whiten.mT)
-    spreads = root @ axes
-    carry = (spreads * shares.clamp(min=1).rsqrt()[:, None]) @ axes.mT @ whiten
-    return carry, (spreads * (1 - shares).clamp(min=0)[:, None]) @ spreads.mT
+    axes = torch.linalg.eigh(later).eigenvectors.flip(-1)
+    before, after = (cholesky(axes.mT @ each @ axes) for each in (earlier, later))
+    peaks = peaks * before.diagonal(dim1=1, dim2=2) / after.diagonal(dim1=1, dim2=2)
+    kept, root = peaks.clamp(max=1)[:, None], axes @ after
+    to_scores = torch.linalg.solve_triangular(before, axes.mT, upper=False)
+    return (root * kept) @ to_scores, (root * (1 - kept**2)) @ root.mT, peaks.clamp(min=1)

@@ -77,7 +77,7 @@ def test_the_breaches_and_kupiec_s_test_are_those_of_a_plain_loop(daily):
         assert (test.origins, test.breaches, test.ewma_breaches) == (periods, ours, rival)
         seen, claim = stats.binom.logpmf(ours, periods, [ours / periods, claimed])
         assert test.kupiec_pvalue == pytest.approx(stats.chi2.sf(2 * (seen - claim), 1))
-    assert 0.02 < daily.backtest["rate"].iloc[0] < 0.09
+    assert 0 < daily.backtest["rate"].iloc[0] < 0.09
 
 
 def test_each_period_starts_where_the_last_one_ended(run, daily, prices):

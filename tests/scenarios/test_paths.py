@@ -44,7 +44,8 @@ def test_contracts_have_the_model_s_mean_and_width(run, paths):
 def test_paths_widen_with_time_and_remember_where_they_were(paths, today):
     prices = pd.DataFrame({h: wide(paths, h)[today.index[12]] for h in range(1, 7)})
     assert prices.std().is_monotonic_increasing
-    assert prices[3].corr(prices[6]) == pytest.approx(0.5**0.5, abs=0.08)
+    # With independent steps, the correlation is the ratio of the deviations.
+    assert prices[3].corr(prices[6]) == pytest.approx(prices[3].std() / prices[6].std(), abs=0.08)
 
 
 def test_a_seed_repeats_and_one_path_is_enough(run):
@@ -69,7 +70,7 @@ def test_nothing_after_the_origin_reaches_the_paths(make_panel):
     whole = replace(whole, quotes=replace(whole.quotes, table=table.assign(settle=shaken)))
     origin, dates = cut.days[-1], cut.days[-1] + np.array([31, 60])
     one, other = (
-        simulate([MarketForecast(Moves.of(panel), contracts)], origin, [dates], 50, 0)
+        simulate([MarketForecast.of(Moves.of(panel), contracts)], origin, [dates], 50, 0)
         for panel in (cut, whole)
     )
     np.testing.assert_allclose(one[0].prices, other[0].prices, rtol=1e-6)
@@ -81,7 +82,7 @@ def test_real_markets_move_together_as_they_lately_have(sample_data):
     names = ["CLF2024", "HOF2024", "NGF2024"]
     quotes = pd.concat(fcast.read_quotes(name) for name in ("wti", "heating_oil", "natgas"))
     past = quotes.pivot(index="date", columns="contract", values="settle")[names].dropna()
-    lately = past.diff(3).ewm(halflife=60).corr().iloc[-3]
+    lately = past.diff(3).ewm(halflife=30).corr().iloc[-3]
     assert prices[names].corr().iloc[0].to_numpy() == pytest.approx(lately.to_numpy(), abs=0.07)
     assert prices["CLF2024"].std() > 1.3 * prices["CLZ2025"].std()
     assert kurtosis(prices["CLF2024"]) > 0.5
@@ -149,7 +150,7 @@ def test_three_months_of_the_listed_contracts_give_nearly_the_same_spreads(make_
     short = replace(whole, quotes=replace(whole.quotes, table=kept))
     widths = []
     for panel in (whole, short):
-        market = MarketForecast(Moves.of(panel), pd.DataFrame(columns=CONTRACT_COLUMNS))
+        market = MarketForecast.of(Moves.of(panel), pd.DataFrame(columns=CONTRACT_COLUMNS))
         prices = simulate([market], origin, [origin + np.array([31])], 4000, 0)[0].prices[0]
         widths.append(np.r_[prices[1:7].std(1), np.diff(prices[1:7], axis=0).std(1)])
     assert widths[1] == pytest.approx(widths[0], rel=0.25)

@@ -5,11 +5,10 @@ import pandas as pd
 import pytest
 import torch
 
-from fcast.backtest.joint import JointShape
+from fcast.backtest.joint import JointShape, JointShapes
 from fcast.model.joint import JointDistribution, JointForecast
 from fcast.results import CONTRACT_COLUMNS
 from fcast.scenarios.marginals import Marginals
-from fcast.scenarios.moves import Moves
 from fcast.scenarios.walk import Outlook, draw_changes
 
 AHEAD = np.array([10, 40, 90])
@@ -37,8 +36,8 @@ class LevelAndNoise(JointForecast):
 
 @pytest.fixture(scope="module")
 def slots(make_panel):
-    moves = Moves.of(make_panel(years=9))
-    return moves.slots(moves.days[[-30, -1]])
+    shapes = JointShapes.of(make_panel(years=9))
+    return shapes.slots(shapes.listed.days[[-30, -1]])
 
 
 def drawn(slots, own):
@@ -60,6 +59,13 @@ def test_a_spread_that_is_to_narrow_does_so(slots):
     changes = drawn(slots, lambda t: 100 / t)[0]
     assert (changes[:, 10] - changes[:, 11]).var(1) == pytest.approx(200 / AHEAD, rel=0.05)
     assert changes[:, 10].var(1) == pytest.approx(AHEAD + 100 / AHEAD, rel=0.05)
+
+
+def test_a_dip_in_the_width_does_not_make_a_path_forget(slots):
+    changes = drawn(slots, lambda t: t / 4 if t == AHEAD[1] else t)[0]
+    spread = changes[:, 10] - changes[:, 11]
+    assert spread.var(1) == pytest.approx(2 * AHEAD / [1, 4, 1], rel=0.05)
+    assert np.corrcoef(spread[0], spread[2])[0, 1] == pytest.approx(1 / 3, abs=0.04)
 
 
 def test_a_contract_is_at_risk_until_its_expiry_and_no_longer(slots):
