@@ -29,6 +29,7 @@ class Auto(Ensemble):
     sum to one at most.
 
     With a ``range_rate``, the members' own ranges are weighed against those from ŷ's past errors.
+    Each starts at odds of ``range_prior`` to one, and the rate says how fast its record moves them.
     """
 
     needs_backtest = False
@@ -40,6 +41,7 @@ class Auto(Ensemble):
         level_evidence: float = 300.0,
         shape_evidence: float = 30.0,
         range_rate: float | None = None,
+        range_prior: float = 3.0,
     ) -> None:
         super().__init__({name: WhereAble(member) for name, member in members.items()})
         self.may_abstain = False
@@ -49,6 +51,7 @@ class Auto(Ensemble):
         )
         self.uses_ranges = range_rate is not None
         self.range_rate = validate.number("model.range_rate", range_rate or 0, 0)
+        self.range_prior = validate.number("model.range_prior", range_prior, 1e-6)
 
     def fit_windows(self, windows: Windows) -> None:
         # Calm and wild times count alike when each error is taken over the volatility of its day.
@@ -61,7 +64,8 @@ class Auto(Ensemble):
             mean = windows.panel.with_spreads(self._mean(record, self.fits_for(every_origin)))
             widths = conformal.calibrate(mean, scale, every_origin)
             past = conformal.quantiles_around(mean, scale, widths, every_origin)
-            odds = range_odds(own, past, scale, record, every_origin, self.range_rate)
+            prior, rate = self.range_prior, self.range_rate
+            odds = range_odds(own, past, scale, record, every_origin, prior, rate)
             self.keep(range_odds=as_tensor(odds[windows.ends - windows.ends[0]]))
 
     def weigh(self, record: Record) -> np.ndarray:

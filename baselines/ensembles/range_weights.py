@@ -9,7 +9,6 @@ from fcast.backtest.record import Record
 from fcast.model.quantiles import QUANTILES, pinball_loss
 from fcast.model.windows import Windows
 
-PRIOR_ODDS = 3.0  # for a member's own range, before there is any record
 _MOST_LOG_ODDS = 30.0
 
 
@@ -19,12 +18,14 @@ def range_odds(
     scale: np.ndarray,
     record: Record,
     windows: Windows,
+    prior: float,
     rate: float,
 ) -> np.ndarray:
     """Origin × horizon × member × (the prices, then each spread), against ``past``'s odds of one.
 
-    The log-odds rise by ``rate`` × n × g, for a realised loss that is lower by the share g over n
-    forecasts that do not overlap, one a month at most. A loss is in units of its day's ``scale``.
+    The odds start at ``prior``. Their logarithm rises by ``rate`` × n × g, for a realised loss that
+    is lower by the share g over n forecasts that do not overlap, one a month at most. A loss is in
+    units of its day's ``scale``.
     """
     panel, count = windows.panel, len(windows.panel.series)
     released = panel.with_spreads(record.outcomes.first)
@@ -44,7 +45,7 @@ def range_odds(
     )
     apart = np.maximum(np.array(record.horizons), panel.periods_a_year / 12)[:, None, None]
     evidence = rate * share * record.past_sums(scored.astype(float)) / apart
-    return PRIOR_ODDS * np.exp(evidence.clip(-_MOST_LOG_ODDS, _MOST_LOG_ODDS))
+    return prior * np.exp(evidence.clip(-_MOST_LOG_ODDS, _MOST_LOG_ODDS))
 
 
 def _present_odds(odds: np.ndarray, own: Sequence[np.ndarray]) -> np.ndarray:

@@ -93,22 +93,22 @@ class _Walk:
         self.stops = np.hstack([wanted, stops * (stops < wanted[:, -1:])])
         self.recorded = np.zeros((*wanted.shape, lives.shape[1], paths), np.float32)
         self.time = np.zeros(len(lives), int)
-        self.covariance: Tensor | None = None
-        self.peaks = torch.ones(lives.shape, dtype=torch.float64)
-        self.moves = self.mixing = self.changes = torch.zeros(())
+        self.ahead = torch.ones(lives.shape, dtype=torch.float64)
+        self.covariance = self.moves = self.mixing = self.changes = torch.zeros(())
 
     def plan_step(self, time: np.ndarray) -> Tensor:
         """Move the clock on, and return the Cholesky factor of the coming step's covariance."""
-        self.memory = torch.tensor((self.time / time) ** _STORM_MEMORY).float()[:, None]
+        elapsed = torch.tensor(self.time / time)[:, None]
+        self.memory = (elapsed**_STORM_MEMORY).float()
         self.is_new, self.time = time > self.time, time
         self.alive = torch.from_numpy(self.lives >= time[:, None])
         self.distribution = self.outlook.shape.forecast.after(time)
         is_moving = self.alive | torch.from_numpy(self.weekdays_left >= time[:, None])
         both_alive = is_moving[:, :, None] & is_moving[:, None]
         earlier, self.covariance = self.covariance, self.distribution.covariance * both_alive
-        if earlier is None:
+        if not elapsed.any():
             return cholesky(self.covariance)
-        carry, step, self.peaks = _carry_and_step(earlier * both_alive, self.covariance, self.peaks)
+        carry, step = self._carry_and_step(earlier * both_alive, elapsed)
         self.moves = self.moves @ (carry * both_alive).mT.float()
         return cholesky(step, self.covariance.diagonal(dim1=1, dim2=2))
 
@@ -127,22 +127,23 @@ class _Walk:
         for each in zip(origin, date, strict=True):
             self.recorded[each] = self.changes[each[0]].numpy().T
 
+    def _carry_and_step(self, earlier: Tensor, elapsed: Tensor) -> tuple[Tensor, Tensor]:
+        """Such that ``carry @ earlier @ carry.T + step`` is the new covariance.
 
-def _carry_and_step(earlier: Tensor, later: Tensor, peaks: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """A matrix and a covariance, such that ``carry @ earlier @ carry.T + step`` is ``later``.
+        The curve's principal components are taken in turn, largest first. From one wanted date to
+        the next, each keeps what it has moved, and the steps add the variance that is missing. One
+        that is to be narrower than it was is scaled down, and up again before it takes new steps.
 
-    The curve's principal components are taken in turn, largest first. What each has moved beyond
-    those before it is kept, and the step adds the variance that is missing. If all grow alike, the
-    carry is the identity.
-
-    A component that is to be narrower than it was is scaled down, and is scaled up again before it
-    takes new steps. Otherwise every dip in a forecast's width would make the paths forget their
-    past. ``peaks``, origin × component, is each one's largest deviation so far over its present
-    one, and is returned brought up to date.
-    """
-    axes = torch.linalg.eigh(later).eigenvectors.flip(-1)
-    before, after = (cholesky(axes.mT @ each @ axes) for each in (earlier, later))
-    peaks = peaks * before.diagonal(dim1=1, dim2=2) / after.diagonal(dim1=1, dim2=2)
-    kept, root = peaks.clamp(max=1)[:, None], axes @ after
-    to_scores = torch.linalg.solve_triangular(before, axes.mT, upper=False)
-    return (root * kept) @ to_scores, (root * (1 - kept**2)) @ root.mT, peaks.clamp(min=1)
+        Widths peak at expiries, which would use up the variance of the steps to come. So on the way
+        to a wanted date all components step as Brownian motions do, by the share of time
+        ``elapsed``. ``ahead`` is how far each then is ahead of its due.
+        """
+        axes = torch.linalg.eigh(self.covariance).eigenvectors.flip(-1)
+        before, after = (cholesky(axes.mT @ each @ axes) for each in (earlier, self.covariance))
+        due = self.ahead * before.diagonal(dim1=1, dim2=2) / after.diagonal(dim1=1, dim2=2)
+        is_wanted = torch.from_numpy(self.wanted == self.time[:, None]).any(1, keepdim=True)
+        kept = torch.where(is_wanted, due.clamp(max=1), elapsed.sqrt())
+        self.ahead = due / kept
+        root, kept = axes @ after, kept[:, None]
+        to_scores = torch.linalg.solve_triangular(before, axes.mT, upper=False)
+        return (root * kept) @ to_scores, (root * (1 - kept**2)) @ root.mT

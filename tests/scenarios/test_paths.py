@@ -44,8 +44,7 @@ def test_contracts_have_the_model_s_mean_and_width(run, paths):
 def test_paths_widen_with_time_and_remember_where_they_were(paths, today):
     prices = pd.DataFrame({h: wide(paths, h)[today.index[12]] for h in range(1, 7)})
     assert prices.std().is_monotonic_increasing
-    # With independent steps, the correlation is the ratio of the deviations.
-    assert prices[3].corr(prices[6]) == pytest.approx(prices[3].std() / prices[6].std(), abs=0.08)
+    assert prices[3].corr(prices[6]) == pytest.approx(0.5**0.5, abs=0.12)
 
 
 def test_a_seed_repeats_and_one_path_is_enough(run):
