@@ -3,11 +3,20 @@
 docs/reference/networks.md gives the rule, and scripts/signal_study.py measures it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 # How often pure noise gets any weight. A network's validation record flatters it, because the
 # same record chose its settings or its last epoch, so it is held to the stricter level.
 REGRESSION_LEVEL, VALIDATION_LEVEL = 0.05, 0.01
+
+
+class Pool(NamedTuple):
+    """Each example's step in time and the number of its market, as whole numbers from zero."""
+
+    steps: np.ndarray
+    markets: np.ndarray
 
 
 def signal_share(total: np.ndarray, noise: np.ndarray | float) -> np.ndarray:
@@ -16,40 +25,43 @@ def signal_share(total: np.ndarray, noise: np.ndarray | float) -> np.ndarray:
 
 
 def shrinkage(
-    forecasts: np.ndarray, outcomes: np.ndarray, overlap: int, times: np.ndarray | None = None
+    forecasts: np.ndarray, outcomes: np.ndarray, overlap: int, pool: Pool | None = None
 ) -> np.ndarray:
     """The share of a network's forecasts to use, from 0 to 1: the shrunk slope of their outcomes.
 
     Both are ... × example, and are departures from the anchor on examples that were not trained
-    on. ``overlap`` and ``times`` are those of ``score_statistic``.
+    on. ``overlap`` and ``pool`` are those of ``score_statistic``.
     """
     inputs = forecasts[..., None]
     slope = _least_squares(inputs, outcomes)[..., 0].clip(0, 1)
-    return slope * _share_beyond_noise(inputs, outcomes, overlap, times, VALIDATION_LEVEL)
+    return slope * _share_beyond_noise(inputs, outcomes, overlap, pool, VALIDATION_LEVEL)
 
 
 def shrunk_least_squares(
-    inputs: np.ndarray, outcomes: np.ndarray, overlap: int, times: np.ndarray | None = None
+    inputs: np.ndarray, outcomes: np.ndarray, overlap: int, pool: Pool | None = None
 ) -> np.ndarray:
     """Coefficients, ... × input, shrunk together. The arguments are ``score_statistic``'s."""
-    share = _share_beyond_noise(inputs, outcomes, overlap, times, REGRESSION_LEVEL)
+    share = _share_beyond_noise(inputs, outcomes, overlap, pool, REGRESSION_LEVEL)
     return _least_squares(inputs, outcomes) * share[..., None]
 
 
 def score_statistic(
-    inputs: np.ndarray, outcomes: np.ndarray, overlap: int, times: np.ndarray | None = None
+    inputs: np.ndarray, outcomes: np.ndarray, overlap: int, pool: Pool | None = None
 ) -> np.ndarray:
     """The score test that inputs, ... × example × input, say nothing of outcomes, ... × example.
 
     On noise it is χ² with a degree of freedom for each input. Its variance is Newey and West's,
     taken about zero, so a few large moves cannot make it high. Examples of zeros count for nothing.
 
-    Examples are one step apart, unless ``times`` gives each one's step as a whole number. Those at
-    the same time, as from several markets, count as one. An outcome spans ``overlap`` steps.
+    An outcome spans ``overlap`` steps. Examples are one step apart in one market, unless a ``pool``
+    says otherwise. Markets then add to the evidence as far as they move independently.
     """
-    products = inputs * outcomes[..., None]
-    if times is not None:
-        products = _summed_by_time(products, times - times.min())
+    products, design_effect = inputs * outcomes[..., None], np.ones(())
+    if pool is not None:
+        # The markets lie end to end, too far apart to overlap.
+        length = pool.steps.max() + 2 * overlap
+        products = _summed_by(products, pool.markets * length + pool.steps)
+        design_effect = _design_effect(inputs, outcomes, overlap, pool)
     # Bartlett's weights over twice the overlap, since they discount the lags that they include.
     span = 2 * overlap - 1
     padding = [(0, 0)] * (products.ndim - 2) + [(span, span - 1), (0, 0)]
@@ -57,11 +69,35 @@ def score_statistic(
     moving_sums = running[..., span:, :] - running[..., :-span, :]
     variance = moving_sums.swapaxes(-1, -2) @ moving_sums / span
     score = products.sum(-2)
-    return (score * _solve(variance, score)).sum(-1)
+    return (score * _solve(variance, score)).sum(-1) / design_effect
+
+
+def _design_effect(
+    inputs: np.ndarray, outcomes: np.ndarray, overlap: int, pool: Pool
+) -> np.ndarray:
+    """The score's variance over that from independent markets: 1 for those, and n for n copies.
+
+    On noise, two markets' products covary as their inputs do times as their outcomes do. The
+    products themselves would not tell, since a true signal raises them in all markets at once.
+    """
+    periods, markets = pool.steps // overlap, pool.markets.max() + 1
+    cells = periods * markets + pool.markets
+
+    def cross_products(values: np.ndarray) -> np.ndarray:
+        """From ... × example × column to ... × column × market × market."""
+        sums = _summed_by(values, cells, (periods.max() + 1) * markets).swapaxes(-1, -2)
+        by_market = sums.reshape(*sums.shape[:-1], -1, markets)
+        return by_market.swapaxes(-1, -2) @ by_market
+
+    once_in_a_cell = 1 / np.bincount(cells)[cells, None]
+    shared_periods = np.maximum(cross_products(once_in_a_cell), 1)
+    covariances = cross_products(inputs) * cross_products(outcomes[..., None]) / shared_periods
+    if_independent = np.maximum(covariances.trace(0, -2, -1), np.finfo(float).tiny)
+    return np.maximum(covariances.sum((-2, -1)) / if_independent, 1).max(-1)
 
 
 def _share_beyond_noise(
-    inputs: np.ndarray, outcomes: np.ndarray, overlap: int, times: np.ndarray | None, level: float
+    inputs: np.ndarray, outcomes: np.ndarray, overlap: int, pool: Pool | None, level: float
 ) -> np.ndarray:
     """1 − (c / S)², for the score statistic S, which on noise exceeds c with probability ``level``.
 
@@ -70,7 +106,7 @@ def _share_beyond_noise(
     from scipy.special import chdtri  # the quantiles of χ², without the import of scipy.stats
 
     critical = chdtri(np.maximum(inputs.any(-2).sum(-1), 1), level)
-    return signal_share(score_statistic(inputs, outcomes, overlap, times) ** 2, critical**2)
+    return signal_share(score_statistic(inputs, outcomes, overlap, pool) ** 2, critical**2)
 
 
 def _least_squares(inputs: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
@@ -78,9 +114,10 @@ def _least_squares(inputs: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
     return _solve(by_input @ inputs, (by_input @ outcomes[..., None])[..., 0])
 
 
-def _summed_by_time(products: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    sums = np.zeros((*products.shape[:-2], steps.max() + 1, products.shape[-1]))
-    np.add.at(np.moveaxis(sums, -2, 0), steps, np.moveaxis(products, -2, 0))
+def _summed_by(values: np.ndarray, groups: np.ndarray, count: int | None = None) -> np.ndarray:
+    """From ... × example × column to ... × group × column."""
+    sums = np.zeros((*values.shape[:-2], count or groups.max() + 1, values.shape[-1]))
+    np.add.at(np.moveaxis(sums, -2, 0), groups, np.moveaxis(values, -2, 0))
     return sums
 
 

@@ -7,6 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from fcast.model.shrinkage import Pool
+
 
 @dataclass(frozen=True)
 class Examples:
@@ -79,10 +81,16 @@ class Examples:
             targets[own] -= targets[own].mean(0)
         return replace(self, arrays={**self.arrays, "targets": targets})
 
-    def timing(self) -> tuple[int, np.ndarray]:
-        """In weekdays: how long an outcome usually takes, and when each example begins."""
-        overlap = max(int(np.median(np.busday_count(self.origins, self.outcomes))), 1)
-        return overlap, np.busday_count(self.origins.min(), self.origins)
+    def timing(self) -> tuple[int, Pool]:
+        """How many steps an outcome usually takes, and where each example begins.
+
+        A step is the usual time between origins: a weekday, or a month for monthly quotes.
+        """
+        begins = np.busday_count(self.origins.min(), self.origins)
+        gaps = np.diff(np.unique(begins))
+        step = np.median(gaps) if len(gaps) else 1
+        overlap = round(np.median(np.busday_count(self.origins, self.outcomes)) / step)
+        return max(overlap, 1), Pool(np.round(begins / step).astype(int), self.markets)
 
     @property
     def years(self) -> float:

@@ -7,7 +7,7 @@ import pandas as pd
 import torch
 
 from fcast.errors import ConfigError, UnmetNeedError
-from fcast.model.shrinkage import shrinkage
+from fcast.model.shrinkage import Pool, shrinkage
 from fcast.settings.training import current_session
 from lightning_modules.features.base import Shapes
 from lightning_modules.features.examples import Examples
@@ -149,9 +149,9 @@ class TrainingJob:
         if not np.isfinite(departures).all():
             return departures[0] * np.nan
         outcomes = validation.arrays["targets"].reshape(departures.shape)
-        overlap, times = validation.timing()
-        times = np.repeat(times, len(outcomes) // len(times))
-        share = shrinkage((departures - linear).T, (outcomes - linear).T, overlap, times)
+        overlap, pool = validation.timing()
+        pool = Pool(*np.repeat(pool, len(outcomes) // len(validation), 1))  # a row for each window
+        share = shrinkage((departures - linear).T, (outcomes - linear).T, overlap, pool)
         return share if self.start is None else np.maximum(share, self.start.shrinkage)
 
 

@@ -4,7 +4,7 @@ import statsmodels.api as sm
 from scipy.stats import chi2
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from fcast.model.shrinkage import score_statistic, shrinkage, shrunk_least_squares
+from fcast.model.shrinkage import Pool, score_statistic, shrinkage, shrunk_least_squares
 
 
 def regression(slope=0.4, count=200):
@@ -31,11 +31,31 @@ def test_padding_and_inputs_that_never_move_change_nothing():
     np.testing.assert_allclose(padded, [*shrunk_least_squares(inputs, outcomes, 2), 0, 0])
 
 
-def test_copies_of_a_market_add_nothing_when_their_times_are_given():
-    inputs, outcomes = (part[..., :1] if part.ndim > 1 else part for part in regression())
-    times = np.tile(np.arange(200) + 7000, 3)
-    pooled = score_statistic(np.tile(inputs, (3, 1)), np.tile(outcomes, 3), 2, times)
+def pool_of(markets, steps):
+    return Pool(np.tile(np.arange(steps), markets), np.repeat(np.arange(markets), steps))
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+def test_copies_of_a_market_add_nothing(copies):
+    inputs, outcomes = regression()
+    repeated = np.tile(inputs, (copies, 1)), np.tile(outcomes, copies)
+    pooled = score_statistic(*repeated, 2, pool_of(copies, 200))
     assert pooled == pytest.approx(score_statistic(inputs, outcomes, 2))
+
+
+def test_a_signal_that_many_short_markets_share_keeps_its_weight():
+    forecasts, noise = np.random.default_rng(0).normal(size=(2, 200, 12 * 12))
+    shares = shrinkage(forecasts, forecasts + 1.5 * noise, 2, pool_of(12, 12))
+    assert shares.mean() > 0.6
+
+
+@pytest.mark.parametrize("correlation", [0, 0.5, 0.95])
+@pytest.mark.parametrize("overlap", [1, 6])
+def test_noise_in_markets_that_move_together_seldom_gets_any_weight(overlap, correlation):
+    own = np.random.default_rng(2).standard_t(4, size=(2, 1000, 9, 24 + overlap)).cumsum(-1)
+    shocks = correlation**0.5 * own[:, :, :1] + (1 - correlation) ** 0.5 * own[:, :, 1:]
+    forecasts, outcomes = (shocks[..., overlap:] - shocks[..., :-overlap]).reshape(2, 1000, -1)
+    assert (shrinkage(forecasts, outcomes, overlap, pool_of(8, 24)) > 0).mean() < 0.015
 
 
 @pytest.mark.parametrize("overlap", [1, 12])

@@ -9,7 +9,7 @@ from fcast.model.catalog import build_model, model_config
 from lightning_modules.features.components import Components
 from lightning_modules.training.pooling import MarketPool
 
-LSTM = {"model": "lstm", "hidden": 4, "lookback": 2, "every_years": None}
+LSTM = {"model": "lstm", "hidden": 4, "lookback": 2, "every_years": None, "linear_path": False}
 QUICK = LSTM | {"steps": 3, "shrink": False, "every_years": 1}
 
 
@@ -26,7 +26,7 @@ def jolted(market, after):
 def test_a_signal_that_twelve_short_markets_share_is_found_pooled_and_not_alone(
     short_markets, make_panel
 ):
-    """The best possible ratio to the random walk's error is √0.75, or 0.87."""
+    """By the module, without a linear path. The best ratio to the random walk's error is √0.75, or 0.87."""
     ratios = {"alone": [], "pooled": []}
     for market in short_markets[:3]:
         panel = make_panel("file", path=market)
@@ -36,7 +36,7 @@ def test_a_signal_that_twelve_short_markets_share_is_found_pooled_and_not_alone(
             actual = panel.values[rows + 1]
             errors = forecasts.mean[:-1, 0] - actual, panel.values[rows] - actual
             ratios[way].append(np.linalg.norm(errors[0]) / np.linalg.norm(errors[1]))
-    assert np.mean(ratios["pooled"]) < 0.93 and np.mean(ratios["alone"]) > 0.97, ratios
+    assert np.mean(ratios["pooled"]) < 0.95 and np.mean(ratios["alone"]) > 0.97, ratios
 
 
 @pytest.mark.parametrize("features", ["components", "prices_and_spreads"])
