@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from torch import nn
 
 from fcast.data.cleaning import clean_quotes
+from fcast.data.given import Data, as_path, config_of, is_named
 from fcast.data.sources import monthly_quotes_from_config, panel_from_config, quotes_from_config
 from fcast.data.strips.curve import cautions, curve_table
 from fcast.errors import DataError
@@ -25,12 +26,11 @@ from fcast.run.study import Study, plan_jobs
 from fcast.scenarios.assessment import Risk
 from fcast.scenarios.paths import paths_table
 from fcast.settings import validate
-from fcast.settings.config import Config, choices, data_config, overridden, root_config
+from fcast.settings.config import Config, overridden, root_config
 from fcast.settings.devices import resolve_device
 from fcast.settings.host import host_untouched
 from fcast.store.saved import load_model
 
-Data: TypeAlias = str | Path | Sequence[str | Path] | pd.DataFrame | pd.Series
 Model = str | Mapping[str, Any] | nn.Module | type[nn.Module]
 
 
@@ -60,7 +60,7 @@ def read_quotes(data: Data = "wti", **options: Any) -> pd.DataFrame:
     >>> quotes["contract"].head(2).tolist()
     ['SYNG2007', 'SYNH2007']
     """
-    return clean_quotes(quotes_from_config(_data_config(data, options))).table
+    return clean_quotes(quotes_from_config(config_of(data, options))).table
 
 
 @host_untouched()
@@ -91,7 +91,7 @@ def monthly_curve(data: Data, **options: Any) -> pd.DataFrame:
     >>> curve["price"].round(1).tolist(), curve["quoted"].tolist()
     ([90.0, 90.0, 75.5], [True, True, False])
     """
-    quotes = monthly_quotes_from_config(_data_config(data, options))
+    quotes = monthly_quotes_from_config(config_of(data, options))
     _warn(cautions(quotes))
     return curve_table(quotes)
 
@@ -121,7 +121,7 @@ def load_panel(data: Data = "wti", **options: Any) -> pd.DataFrame:
     >>> panel.shape, list(panel)
     ((24, 2), ['30', '240'])
     """
-    return panel_from_config(_data_config(data, options)).frame
+    return panel_from_config(config_of(data, options)).frame
 
 
 @host_untouched()
@@ -199,7 +199,7 @@ def forecast(
     resolve_device(device)
     config: Config = root_config() | {"horizon": _plain(horizon), "seed": seed, "device": device}
     config |= {"quantiles": _plain(quantiles), "trainer": dict(trainer or {}), "logger": logger}
-    config["data"] = _data_config(data, data_options or {})
+    config["data"] = config_of(data, data_options or {})
     for section, changes in (
         ("backtest", backtest),
         ("search", search),
@@ -489,7 +489,7 @@ def risk(
     if isinstance(positions, pd.Series | Mapping):
         positions = pd.Series(positions).rename_axis("contract").reset_index(name="lots")
     markets = _markets(results, data, model, trust, options)
-    book = _path(positions)
+    book = as_path(positions)
     assessed = scenarios.risk(markets, book, options, horizon, multiplier, paths, seed, days)
     said = [warning for market in markets for warning in market.warnings()]
     _warn([w for w in assessed.manifest["warnings"] if w not in said])
@@ -541,9 +541,9 @@ def _markets(
 
 
 def _choice(data: Data | None, options: Mapping[str, Any]) -> scenarios.DataChoice:
-    if data is None or _is_named(data):
+    if data is None or is_named(data):
         return None if data is None else str(data), options
-    return None, {"path": _path(data), **options}
+    return None, {"path": as_path(data), **options}
 
 
 def _warn(messages: Sequence[str]) -> None:
@@ -562,22 +562,3 @@ def _holds_frame(value: Any) -> bool:
     if isinstance(value, Mapping | list | tuple):
         return any(map(_holds_frame, value.values() if isinstance(value, Mapping) else value))
     return isinstance(value, pd.DataFrame | pd.Series)
-
-
-def _is_named(data: Data) -> bool:
-    return isinstance(data, str) and data in choices("data")
-
-
-def _path(data: Data) -> str | list[str] | pd.DataFrame:
-    if isinstance(data, list | tuple):
-        return [str(path) for path in data]
-    if isinstance(data, pd.Series):
-        is_word = isinstance(data.name, str) and not data.name.isdigit()
-        return data.to_frame(data.name if is_word else "settle")
-    return data if isinstance(data, pd.DataFrame) else str(data)
-
-
-def _data_config(data: Data, options: Mapping[str, Any]) -> Config:
-    if _is_named(data):
-        return data_config(str(data), options)
-    return data_config("file", {"path": _path(data), **options})

@@ -4,20 +4,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from fcast.data.given import config_of
 from fcast.data.panel import Panel
 from fcast.data.sources import panel_from_config, products_in
 from fcast.errors import ConfigError, DataError
 from fcast.model.anchor import has_curve
-from fcast.settings.config import Config, choices, data_config
+from fcast.settings.config import Config, data_config
 
 # Features read a market's whole curves, so its panel need only have all the dates.
 LENIENT = {"allow_gaps": True, "max_maturity": 30}
 
 
 def checked_markets(markets: Any) -> list[Any]:
-    """Each is a data set's name, a path, a DataFrame, or a dictionary of ``data.*`` settings."""
+    """Each is data as ``fcast.forecast`` takes it, or a dictionary of ``data.*`` settings."""
     if not isinstance(markets, list | tuple):
         raise ConfigError("model.markets must be a list, such as [brent,heating_oil].")
     for market in markets:
@@ -29,10 +28,7 @@ def market_config(market: Any, defaults: Mapping[str, Any]) -> Config:
     if isinstance(market, Mapping):
         own = dict(market)
         return data_config(own.get("source", "file"), {**defaults, **own})
-    if isinstance(market, str) and market in choices("data"):
-        return data_config(market, defaults)
-    path = market if isinstance(market, pd.DataFrame) else str(market)
-    return data_config("file", {**defaults, "path": path})
+    return config_of(market, defaults)
 
 
 def other_panels(entries: Sequence[Any], like: Panel) -> Iterator[Panel]:
