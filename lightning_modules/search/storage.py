@@ -52,7 +52,7 @@ def _journal(path: Path) -> optuna.storages.BaseStorage:
 
 
 def _remove_abandoned(lock: Path) -> None:
-    """The first release left an empty file under Optuna's name. Optuna's own is a link."""
+    """Optuna waits on an empty file of its lock's name. Its own lock is a link."""
     with suppress(OSError):
         found = lock.lstat()
         if (

@@ -11,7 +11,7 @@ from typing import Any
 
 import torch
 
-from fcast.errors import ConfigError
+from fcast.errors import ConfigError, FcastError
 from fcast.files import whole_file
 from fcast.version import __version__
 
@@ -44,12 +44,19 @@ class TrialRunner:
             finished = (function(job, shared) for job in due.values())
         else:
             remote = self.ray.remote(function).options(num_gpus=self.gpus)
-            finished = map(self.ray.get, [remote.remote(job, shared) for job in due.values()])  # type: ignore[assignment]
+            tasks = [remote.remote(job, shared) for job in due.values()]
+            finished = (self._awaited(task) for task in tasks)
         for name, result in zip(due, finished, strict=True):
             with whole_file(self._file(name)) as draft:
                 torch.save(result, draft)
             results[name] = result
         return [results[name] or {} for name in names]
+
+    def _awaited(self, task: Any) -> Result:
+        try:
+            return self.ray.get(task)
+        except FcastError as error:  # Ray wraps it in the worker's traceback
+            raise getattr(error, "cause", error) from None
 
     def _saved(self, name: str) -> Result | None:
         try:
@@ -66,7 +73,7 @@ class TrialRunner:
 def trial_runner(
     folder: Path, workers: int, ray_address: str | None, device: str
 ) -> Iterator[TrialRunner]:
-    """On Ray, unless there is one worker and no address."""
+    """On Ray, unless there is one worker and no address. A host's own connection is left open."""
     if workers == 1 and ray_address is None:
         yield TrialRunner(folder)
         return
@@ -76,12 +83,15 @@ def trial_runner(
         raise ConfigError("workers and ray_address need Ray. Install the ray extra.") from None
     local = {"address": "local", "num_cpus": workers, "include_dashboard": False}
     options: Any = {"address": ray_address} if ray_address else local
+    was_connected = ray.is_initialized()
     try:
-        ray.init(**options, logging_level=logging.ERROR, log_to_driver=False)
+        if not was_connected:
+            ray.init(**options, logging_level=logging.ERROR, log_to_driver=False)
     except (ConnectionError, ValueError) as error:
         raise ConfigError(f"Cannot use Ray at {options['address']}: {error}") from None
     try:
         has_gpus = ray.cluster_resources().get("GPU", 0) > 0
         yield TrialRunner(folder, ray, int(has_gpus if device == "auto" else device != "cpu"))
     finally:
-        ray.shutdown()
+        if not was_connected:
+            ray.shutdown()

@@ -66,34 +66,55 @@ class MarketDataModule(ExamplesDataModule):
     """fcast's training and validation batches, for your own ``Trainer``.
 
     A batch is a dictionary with ``inputs`` (batch × time × feature) and ``targets`` (batch ×
-    target). Every training outcome precedes the first origin of validation, in all markets.
+    target). A target is a price's departure from roll-down, in units of its recent volatility.
+    The split is by date: every training outcome, in any market, is known before the first origin
+    of validation.
 
     Parameters
     ----------
     data
-        A data set's name, a path or a DataFrame. Other markets are cut at its last date.
+        A data set's name, a path, a list of paths, a DataFrame or a Series.
     horizon
-        Periods ahead, for a feature set with a network for each horizon.
-    markets, features, lookback, validation_share, remove_drift, batch_size, steps_per_epoch
-        The ``model.*`` keys of those names. By default an epoch is one pass over the examples.
+        How many periods ahead the targets lie. The sets ``curve`` and ``prices_and_spreads``
+        ignore it, since they draw a horizon for each example.
+    markets
+        More markets to learn from. They are read only up to the last date of ``data``.
+    features
+        The name of a feature set, or your own function of the prices. With ``curve``, an example
+        holds three maturities, so ``inputs`` is batch × 3 × time × feature.
+    lookback
+        How many periods a window holds.
+    validation_share
+        The share of the examples that is held out, from 0.05 to 0.5. They are the latest ones.
+    remove_drift
+        Whether to subtract each market's mean from its training targets.
+    batch_size
+        How many examples a training batch holds.
+    steps_per_epoch
+        How many batches make an epoch. By default it is one pass over the training examples.
     seed
-        Of the order of the batches, and of examples that are drawn.
+        Sets the order of the batches, and which examples are drawn.
     data_options
         The ``data.*`` keys, such as ``{"end": "2019-12-31"}``.
 
     Attributes
     ----------
     feature_names : list of str
+        The names along the last axis of ``inputs``.
     targets : int
         How many targets a module forecasts from one window.
     training, validation
-        The examples, with their ``origins`` and the dates of their ``outcomes``.
+        The examples, with the dates of their ``origins`` and of their ``outcomes``.
 
     Examples
     --------
     >>> data = MarketDataModule("synthetic", horizon=1, data_options={"years": 4})
     >>> next(iter(data.train_dataloader()))["inputs"].shape
     torch.Size([128, 12, 10])
+    >>> data.feature_names[0]
+    'level move'
+    >>> bool(data.training.outcomes.max() < data.validation.origins.min())
+    True
     """
 
     def __init__(
@@ -111,12 +132,11 @@ class MarketDataModule(ExamplesDataModule):
         seed: int = 0,
         data_options: Mapping[str, Any] | None = None,
     ) -> None:
-        for key, value in {
-            "horizon": horizon,
-            "lookback": lookback,
-            "batch_size": batch_size,
-        }.items():
-            validate.whole_number(key, value)
+        validate.whole_number("horizon", horizon)
+        validate.whole_number("lookback", lookback)
+        validate.whole_number("batch_size", batch_size)
+        if steps_per_epoch is not None:
+            validate.whole_number("steps_per_epoch", steps_per_epoch)
         validate.number("validation_share", validation_share, 0.05, 0.5)
         kind = feature_set(importable(features))
         own = kind(panel_from_config(market_config(data, data_options or {})), lookback)

@@ -23,6 +23,8 @@ from lightning_modules.training.network_config import NetworkConfig
 from lightning_modules.training.serving import VintageNetworks, network_for, pretrained_vintages
 from lightning_modules.training.vintages import Vintage
 
+_SHRINKAGE_KEYS = ("shrinkage", released.SHRINKAGE)  # in the manifest
+
 
 class NetworkForecaster(Forecaster):
     """Features, a module and a head, trained here or beforehand. See docs/reference/training.md."""
@@ -118,7 +120,7 @@ class NetworkForecaster(Forecaster):
             values = config.values(network.settings)
             reported = {key: values[key] for key in network.settings}
             if config.training(network.settings).shrink:
-                reported |= dict.fromkeys(("shrinkage", "belief"), network.shrinkage.tolist())
+                reported |= dict.fromkeys(_SHRINKAGE_KEYS, network.shrinkage.tolist())
             if network.linear.size:
                 reported["linear_coefficients"] = network.linear.tolist()
             if network.horizon is None:

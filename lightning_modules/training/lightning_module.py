@@ -18,35 +18,46 @@ from lightning_modules.training.optimizers import OptimizerConfig, cosine_schedu
 
 
 class ForecastModule(pl.LightningModule):
-    """A module with a head and an optimizer. It logs ``train_loss`` and ``val_loss``.
+    """The LightningModule around any ``nn.Module``. It logs ``train_loss`` and ``val_loss``.
 
-    Called on a batch, it gives a dictionary with the ``point`` forecasts and any ``quantiles``.
+    Called on a batch of a ``MarketDataModule``, it returns a dictionary with the ``point``
+    forecasts (batch × target) and, if the head has them, the ``quantiles`` (batch × target ×
+    level). They are in the units of the targets, and are not shrunk.
 
     Parameters
     ----------
     module
-        From batch × time × feature to batch × (targets × the head's outputs).
-    head, optimizer, learning_rate, weight_decay, warm_up
-        The ``model.*`` keys of those names.
+        It turns batch × time × feature into batch × (targets × the head's outputs).
+    head
+        What is forecast, and on which loss: ``"point"`` has one output for each target,
+        ``"quantiles"`` and ``"mean_and_quantiles"`` have 7, and ``"tails"`` has 12.
+    optimizer
+        A name or a class from ``torch.optim``, a config with ``_target_``, or ``"lm"`` for
+        Levenberg-Marquardt.
+    learning_rate, weight_decay
+        Those of the optimizer. ``None`` leaves its own default.
     steps
-        With it, the learning rate falls to zero along a cosine over so many steps.
+        If given, the learning rate falls to zero along a cosine over so many steps.
+    warm_up
+        The share of those steps over which the learning rate first rises.
     patience
-        With it, training stops after so many validations without a better loss, and the best
+        If given, training stops after so many validations without a better loss, and the best
         weights are put back.
     penalty
         Multiplies the module's ``weight_penalty()``, which is added to the training loss.
     stacked
-        Whether a training batch holds those of several steps, on a first axis. Lightning's loop
-        takes half as long as a small module's step, and this shares it among them.
+        Whether a training batch holds those of several steps, on a first axis. fcast's own
+        trainings use it to spread the cost of Lightning's loop. A ``MarketDataModule`` does not.
 
     Examples
     --------
     >>> from lightning_modules.lstm import LSTM
     >>> from lightning_modules.training.data_module import MarketDataModule
     >>> data = MarketDataModule("synthetic", horizon=1, data_options={"years": 4})
-    >>> model = ForecastModule(LSTM(len(data.feature_names), data.targets))
-    >>> model(next(iter(data.train_dataloader())))["point"].shape
-    torch.Size([128, 3])
+    >>> model = ForecastModule(LSTM(len(data.feature_names), 7 * data.targets), head="quantiles")
+    >>> forecast = model(next(iter(data.train_dataloader())))
+    >>> forecast["point"].shape, forecast["quantiles"].shape
+    (torch.Size([128, 3]), torch.Size([128, 3, 7]))
     """
 
     def __init__(

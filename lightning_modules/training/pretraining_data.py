@@ -18,9 +18,8 @@ from lightning_modules.features.base import FeatureSet
 from lightning_modules.features.examples import Examples
 from lightning_modules.training.markets import LENIENT, market_config, markets_in
 from lightning_modules.training.network_config import NetworkConfig
-from lightning_modules.training.pooling import check_alike, counts
+from lightning_modules.training.pooling import check_alike, check_memory, counts
 
-MOST_INPUTS = 2**29  # numbers in all examples together: 2 GB in single precision
 _FIRST_VINTAGE, _YEARS_APART, _LEAST_YEARS = 1999, 5, 3
 _FOR_ALL_MARKETS = ("frequency", "view", "covariates", "covariate_lag")  # samples too
 
@@ -90,12 +89,7 @@ def examples_of(
     sizes = counts(days, config.most_examples_read, config.examples_a_day)
     drawn = {}
     for (name, market), count in zip(features.items(), sizes, strict=True):
-        inputs = sum(sizes) * market.blank_batch()["inputs"][0].size
-        if inputs > MOST_INPUTS and not market.network_per_horizon:
-            raise ConfigError(
-                f"examples_a_day={config.examples_a_day} asks for {sum(sizes):,} examples, which "
-                f"would take {4 * inputs / 2**30:,.0f} GB. Lower it."
-            )
+        check_memory(market, sum(sizes), config.examples_a_day)
         generator = np.random.default_rng([seed, zlib.crc32(name.encode())])
         if examples := market.pretraining_examples(horizon, count, generator):
             drawn[name] = examples

@@ -12,7 +12,7 @@ import numpy as np
 
 CANDIDATE = "_candidate_"  # stands for a setting by its position in the config's list
 WEIGHTS_FORMAT = ("fcast-globalnet", 1)
-CALIBRATION = "stretch"
+CALIBRATION, SHRINKAGE = "stretch", "belief"  # their names in a saved model and in a manifest
 _ARCHITECTURES = ("plain", "residual", "gated")
 _GLOBALNET_INPUTS, _GLOBALNET_OUTPUTS = 42, 26
 _CURVENET_INPUTS, _CURVENET_OUTPUTS = 15, 9

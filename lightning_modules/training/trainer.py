@@ -60,14 +60,21 @@ def train_quietly(
         except MisconfigurationException as error:
             raise ConfigError(f"Lightning refuses the trainer's settings: {error}") from None
         except RuntimeError as error:
-            if not str(error).startswith("Early stopping conditioned on metric"):
+            if not (mistake := _mistake_behind(error)):
                 raise
-            raise ConfigError(
-                f"trainer.callbacks has a monitor that is not logged. {error}"
-            ) from None
+            raise ConfigError(mistake) from None
         finally:
             guard.release()
             module.trainer = None
+
+
+def _mistake_behind(error: RuntimeError) -> str | None:
+    """Lightning and torch's CPU allocator raise no class of their own for these."""
+    if str(error).startswith("Early stopping conditioned on metric"):
+        return f"trainer.callbacks has a monitor that is not logged. {error}"
+    if isinstance(error, torch.OutOfMemoryError) or "DefaultCPUAllocator" in str(error):
+        return "The training does not fit in memory. Lower model.batch_size, or the network's size."
+    return None
 
 
 class _NoBorrowing(pl.Callback):

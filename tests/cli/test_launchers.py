@@ -1,10 +1,6 @@
 """Sweeps over cores and over Ray, and sweeps that are killed."""
 
-import importlib.util
 import os
-import secrets
-import shlex
-import shutil
 import subprocess
 import sys
 import time
@@ -17,6 +13,7 @@ import fcast
 from fcast.cli.launchers import on_own_gpu
 from fcast.run.execute import Task
 from fcast.run.job import Job
+from tests.cluster import RAY_ADDRESS, Cluster, fcast_command
 from tests.conftest import ROOT
 
 SWEEP = ("-m", "model=ar1,var,ftdnn,oil_var", "horizon=1,3", "search.max_hidden=3")
@@ -137,43 +134,8 @@ def test_workers_take_the_gpus_in_turn(monkeypatch):
     assert (devices("cpu"), devices("cuda:1")) == (["cpu"] * 3, ["cuda:1"] * 3)
 
 
-def isolation():
-    """The command that gives a network with only loopback: Ray probes outside addresses."""
-    if not importlib.util.find_spec("ray"):
-        pytest.skip("the ray extra is not installed")
-    if not (shutil.which("unshare") and shutil.which("ip")):
-        pytest.skip("a network namespace needs unshare and iproute2")
-    command = ["unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
-    command += ["--map-root-user"] * bool(os.geteuid())
-    if subprocess.run([*command, "ip", "link", "set", "lo", "up"], capture_output=True).returncode:
-        pytest.skip("this user may not make a network namespace")
-    return command
-
-
 def test_ray_workers_without_the_driver_s_files_give_the_serial_results(request, tmp_path):
-    inside, serial = isolation(), request.getfixturevalue("serial")
-    ray = shlex.quote(str(Path(sys.executable).with_name("ray")))
-    sweep = [sys.executable, str(ROOT / "train.py"), *SWEEP, *DATA, "hydra/launcher=ray"]
-    sweep += ["hydra.launcher.ray.init.address=127.0.0.1:6379", "out=cluster"]
-    script = f"""
-        set -e
-        ip link set lo up
-        mount -t tmpfs none "$RAY_TMPDIR"
-        unshare --mount sh -c 'mount -t tmpfs none "$PWD" && cd / && "$0" "$@"' {ray} start \\
-            --head --node-ip-address=127.0.0.1 --port=6379 --num-cpus=2 \\
-            --object-store-memory=200000000 --include-dashboard=false --disable-usage-stats
-        {shlex.join(sweep)}
-    """
-    # Ray's sockets need a short path.
-    settings = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_TMPDIR": "/mnt", "PYTHONPATH": str(ROOT)}
-    settings |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
-    done = subprocess.run(
-        [*inside, "sh", "-c", script],
-        cwd=tmp_path,
-        env=os.environ | settings,
-        capture_output=True,
-        text=True,
-        timeout=300,
-    )
-    assert done.returncode == 0, done.stderr[-3000:]
+    cluster, serial = Cluster(tmp_path), request.getfixturevalue("serial")
+    launcher = "hydra/launcher=ray", f"hydra.launcher.ray.init.address={RAY_ADDRESS}"
+    cluster.run(fcast_command(*SWEEP, *DATA, *launcher, "out=cluster"))
     assert_same_results(serial, tmp_path / "cluster")

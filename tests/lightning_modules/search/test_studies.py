@@ -16,6 +16,7 @@ from fcast import ConfigError
 from lightning_modules.factor_networks.sizing import SizeSearch
 from lightning_modules.search.storage import opened_storage
 from lightning_modules.search.studies import best, run_studies
+from tests.cluster import postgres_programs
 from tests.conftest import ROOT
 
 SIZES = {"hidden": range(1, 21)}
@@ -52,11 +53,7 @@ def distance(trials):
 
 @pytest.fixture
 def postgres():
-    pytest.importorskip("psycopg", reason="the postgres extra is not installed")
-    found = [*Path("/usr/lib/postgresql").glob("*/bin/initdb"), shutil.which("initdb")]
-    if not found[0]:
-        pytest.skip("PostgreSQL's server is not installed")
-    programs, user = Path(found[0]).parent, "postgres" if os.geteuid() == 0 else None
+    programs, user = postgres_programs(), "postgres" if os.geteuid() == 0 else None
     with socket.socket() as free, tempfile.TemporaryDirectory() as folder:
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]

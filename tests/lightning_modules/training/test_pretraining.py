@@ -95,7 +95,8 @@ def test_trials_in_a_shared_storage_are_not_run_again(vintage, trainings, tmp_pa
         assert len(optuna.load_study(study_name=None, storage=storage).trials) == 3
 
 
-def test_workers_give_the_same_weights(vintage, tmp_path, monkeypatch):
+@pytest.mark.parametrize("is_connected", [False, True])
+def test_workers_give_the_same_weights(is_connected, vintage, tmp_path, monkeypatch):
     """With a stand-in for Ray, which copies every task as it would for another process."""
     calls = []
 
@@ -110,9 +111,13 @@ def test_workers_give_the_same_weights(vintage, tmp_path, monkeypatch):
 
     ray = SimpleNamespace(remote=remote, get=get, put=lambda data: data, cluster_resources=dict)
     ray.init, ray.shutdown = lambda **given: calls.append(given), lambda: calls.append("end")
+    ray.is_initialized = lambda: is_connected
     monkeypatch.setitem(sys.modules, "ray", ray)
     assert same_weights(trained(tmp_path, workers=3), vintage)
-    assert calls[0]["num_cpus"] == 3 and calls[-2:] == ["task", "end"]
+    if is_connected:
+        assert set(calls) == {"task"}
+    else:
+        assert calls[0]["num_cpus"] == 3 and calls[-2:] == ["task", "end"]
 
 
 def test_a_vintage_without_data_and_bad_settings_are_refused(tmp_path):

@@ -1,3 +1,4 @@
+import re
 import signal
 from types import SimpleNamespace
 
@@ -7,6 +8,9 @@ import torch
 
 from fcast import ConfigError
 from fcast.settings.devices import resolve_device
+from lightning_modules.factor_networks.training import TrainsPerceptrons
+from lightning_modules.training.data_module import MarketDataModule
+from lightning_modules.training.lightning_module import ForecastModule
 from lightning_modules.training.trainer import train_quietly
 
 
@@ -57,3 +61,16 @@ def test_a_numbered_gpu_is_checked_and_reaches_the_trainer(monkeypatch):
     assert (asked["accelerator"], asked["devices"]) == ("cuda", [1])
     with pytest.raises(ConfigError, match="visible GPUs are cuda:0, cuda:1"):
         resolve_device("cuda:2")
+
+
+def test_a_training_that_no_memory_holds_is_refused():
+    with pytest.raises(ConfigError, match="does not fit in memory"):
+        train_quietly(Module(lambda: torch.empty(2**58)), range(1), "cpu")
+
+
+@pytest.mark.parametrize("own", [ForecastModule, TrainsPerceptrons, MarketDataModule])
+def test_no_private_method_of_lightning_is_overridden(own):
+    theirs = {*dir(pl.LightningModule), *dir(pl.LightningDataModule)}
+    ours = [kind for kind in own.__mro__ if kind.__module__.startswith("lightning_modules")]
+    private = {name for kind in ours for name in vars(kind) if re.match("_[a-z]", name)}
+    assert not private & theirs
