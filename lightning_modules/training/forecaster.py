@@ -166,10 +166,12 @@ class NetworkForecaster(Forecaster):
         serving = np.searchsorted([vintage.first_day for vintage in vintages], days, "right")
         ends = np.array(["none", *(str(vintage.end) for vintage in vintages)])[serving]
         used = {str(end): days[ends == end] for end in dict.fromkeys(ends)}
-        return {
-            "vintages": {end: f"{dates[0]} to {dates[-1]}" for end, dates in used.items()},
-            "weights": "shipped" if self.config.has_shipped_weights else str(self.config.weights),
-        }
+        spans = {end: f"{dates[0]} to {dates[-1]}" for end, dates in used.items()}
+        if not self.config.has_shipped_weights:
+            return {"vintages": spans, "weights": str(self.config.weights)}
+        # A run without a backtest shows this in place of a verdict.
+        record = getattr(self.config.factory.module, "pretrained_record", None)
+        return {"vintages": spans, "weights": "shipped"} | ({"record": record} if record else {})
 
 
 def shipped_settings(name: str, changes: Mapping[str, Any]) -> Config:

@@ -14,6 +14,7 @@ from fcast.data.views.base import PanelOptions
 from fcast.model.catalog import build_model, model_config
 from lightning_modules.globalnet import GlobalNet, GlobalNetwork
 from lightning_modules.training.vintages import load_vintages, save_vintages
+from tests.conftest import ROOT
 
 QUOTES = synthetic_quotes(seed=3, years=6)
 ENDS = np.array(["2008-12-31", "2010-06-30"], "datetime64[D]")  # both are origins too
@@ -85,6 +86,16 @@ def test_a_saved_auto_holds_its_weights_and_the_report_names_the_vintages(tmp_pa
     again = fcast.predict(out / "models" / "auto.pt")
     outlook = results.outlook.query("model == 'auto'")
     np.testing.assert_allclose(again.iloc[:, 5:], outlook.iloc[:, 5:], rtol=1e-9)
+
+
+def test_the_record_that_it_states_is_the_scorecard_s(tmp_path):
+    rows = pd.read_csv(ROOT / "docs/scorecard.csv").query("part == 'unseen'")
+    held = rows.query("model == 'globalnet'").groupby("scope")["coverage_80"].mean()
+    shipped, own = GlobalNet(), GlobalNet(weights_file(tmp_path / "own.pt"))
+    for model in (shipped, own):
+        backtest(model, start="2012-06")
+    stated = f"{held['curve']:.0%} of prices and {held['spread']:.0%} of spreads"
+    assert stated in shipped.selected()["record"] and "record" not in own.selected()
 
 
 def test_one_year_of_quotes_gives_an_outlook_with_ranges(command, tmp_path):

@@ -26,7 +26,7 @@ def jolted(market, after):
 def test_a_signal_that_twelve_short_markets_share_is_found_pooled_and_not_alone(
     short_markets, make_panel
 ):
-    """By the module, without a linear path. The best ratio to the random walk's error is √0.75, or 0.87."""
+    """Without a linear path. The best ratio to the random walk's error is √0.75, or 0.87."""
     ratios = {"alone": [], "pooled": []}
     for market in short_markets[:3]:
         panel = make_panel("file", path=market)
