@@ -1,139 +1,161 @@
-"""Books of contracts at month ends: what they gained, and the ranges of jointnet and two rivals."""
+"""Books of contracts at month ends, with what they gained over a horizon and in the days before."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import torch
-from scipy.stats import t as student
 
-from fcast.backtest.joint import batches
+from fcast.data.calendars import as_days
 from fcast.data.listed import Listed
-from fcast.model.joint import JointForecast
-from fcast.model.quantiles import QUANTILES, pinball_loss
+from fcast.data.panel import Panel
+from fcast.data.strips.periods import delivery_weights
+from fcast.model.joint import JointForecast, cholesky
+from fcast.model.quantiles import QUANTILES
 from fcast.model.slots import Slots
+from fcast.scenarios.comovement import Shocks, shared_days
 from lightning_modules.features.listed_contracts.books import KINDS, book_weights
 
-DECAY, DEGREES = 0.97, 5  # of the EWMA, and of both rivals' Student's t
 PLACES = 12  # a book starts at each of so many of the nearest contracts that outlive the horizon
-_OWN_DAYS, _LEAST_DAYS, _GARCH_DAYS, _GARCH_YEARS = 250, 40, 1500, 2
-_SCORES = student.ppf(QUANTILES, DEGREES) / student.std(DEGREES)
+STRIPS = {"front quarter": 3, "front year": 12}  # their months
+OWN_DAYS, _PATHS = 250, 4096
 
-Forecaster = Callable[[Slots], JointForecast | None]
-
-
-def month_end_rows(days: np.ndarray) -> np.ndarray:
-    months = days.astype("datetime64[M]")
-    return np.flatnonzero(np.r_[months[1:] != months[:-1], False])
+Forecaster = Callable[[Slots], JointForecast]
 
 
-def scored_books(
-    listed: Listed, forecaster: Forecaster, rows: np.ndarray, weekdays: int, garch: "Garch | None"
-) -> pd.DataFrame:
-    """A row for each model, origin, kind of book and place, if all its legs really traded."""
-    wanted = np.busday_offset(listed.days[rows], weekdays, "backward")
-    ends = np.searchsorted(listed.days, wanted, "right") - 1
-    is_over = (wanted <= listed.days[-1]) & (ends > rows)
-    rows, ends, traded, parts = rows[is_over], ends[is_over], listed.quoted_only(), []
-    kinds, places = np.divmod(np.arange(len(KINDS) * PLACES), PLACES)
-    for batch in batches(listed.days[rows]):
-        slots, ahead = Slots(listed, rows[batch]), np.full(len(batch), weekdays)
-        to_expiry = np.busday_count(slots.origins[:, None], slots.expiries)
-        starts = ((slots.numbers >= 0) & (to_expiry < weekdays)).sum(1)[:, None] + places
-        books = book_weights(kinds, starts, slots.numbers.shape[1])
-        then, now = (traded.prices_of(slots.numbers, at[batch, None]) for at in (ends, rows))
-        gains = gains_of(books, (then - now)[:, None])[:, 0]
-        past = gains_of(books, slots.changes(slots.past_days(_OWN_DAYS)))
-        forecast = forecaster(slots)
-        assert forecast is not None
-        ranges = {
-            "jointnet": forecast.after(ahead).quantiles(torch.from_numpy(books), QUANTILES).numpy(),
-            "EWMA": ewma_ranges(past, weekdays),
-        }
-        if garch is not None:
-            ranges["GARCH"] = garch.ranges(slots.origins, kinds, past, weekdays)
-        fits = (books != 0).sum(-1) == np.array([np.count_nonzero(k) for k in KINDS.values()])[
-            kinds
-        ]
-        has_moved = (np.isfinite(past).sum(1) >= _LEAST_DAYS) & (ranges["EWMA"][..., -1] > 1e-9)
-        origin, book = kept = np.nonzero(fits & has_moved & np.isfinite(gains))
-        months = listed.deliveries[slots.numbers[origin, starts[kept]]].astype(int) % 12 + 1
-        about = {"book": np.array(list(KINDS))[kinds[book]], "place": places[book], "month": months}
-        about["origin"] = slots.origins[origin]
-        parts += [scores(q[kept], gains[kept]).assign(model=m, **about) for m, q in ranges.items()]
-    return pd.concat(parts, ignore_index=True)
+@dataclass(frozen=True)
+class Periods:
+    """Origins, and the rows of the last quotes within so many ``weekdays`` of them."""
+
+    slots: Slots
+    ends: np.ndarray
+    weekdays: int
+
+    @classmethod
+    def from_month_ends(
+        cls, listed: Listed, days: np.ndarray, start: str, weekdays: int
+    ) -> "Periods":
+        """Origins and ends are among the ``days``."""
+        months = days.astype("datetime64[M]")
+        origins = days[:-1][(months[1:] != months[:-1]) & (days[:-1] >= np.datetime64(start))]
+        wanted = np.busday_offset(origins, weekdays, "backward")
+        ends = days[np.searchsorted(days, wanted, "right") - 1]
+        is_over = (wanted <= days[-1]) & (ends > origins)
+        rows, ends = (np.searchsorted(listed.days, each[is_over]) for each in (origins, ends))
+        return cls(Slots(listed, rows), ends, weekdays)
+
+    @cached_property
+    def ahead(self) -> np.ndarray:
+        return np.full(len(self.ends), self.weekdays)
+
+    @cached_property
+    def survives(self) -> np.ndarray:
+        """Origin × slot."""
+        return np.busday_count(self.slots.origins[:, None], self.slots.expiries) >= self.weekdays
+
+    @cached_property
+    def deliveries(self) -> np.ndarray:
+        return self.slots.listed.deliveries[self.slots.numbers]
+
+    def gains(self, lots: np.ndarray) -> np.ndarray:
+        """Origin × book; NaN unless every leg really traded at both ends."""
+        traded, slots = self.slots.listed.quoted_only(), self.slots
+        then, now = (traded.prices_of(slots.numbers, at[:, None]) for at in (self.ends, slots.rows))
+        return gains_of(lots, (then - now)[:, None])[:, 0]
+
+    def past_gains(self, lots: np.ndarray, days: np.ndarray | None = None) -> np.ndarray:
+        """Origin × day × book, oldest first."""
+        return gains_of(lots, self.slots.changes(self.slots.past_days(OWN_DAYS, days)))
+
+    def ranges(self, forecaster: Forecaster, lots: np.ndarray) -> np.ndarray:
+        distribution = forecaster(self.slots).after(self.ahead)
+        return distribution.quantiles(torch.from_numpy(lots), QUANTILES).numpy()
 
 
-def gains_of(books: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    """Origin × day × book, from origin × day × slot changes; NaN where a leg's is unknown."""
-    is_unknown = np.isnan(changes).astype(float) @ np.abs(books).swapaxes(1, 2) > 0
-    return np.where(is_unknown, np.nan, np.nan_to_num(changes) @ books.swapaxes(1, 2))
+@dataclass(frozen=True)
+class Books:
+    """Books of one ``kind``. ``gains`` is origin × book, and ``ranges`` are jointnet's.
 
-
-def scores(quantiles: np.ndarray, gains: np.ndarray) -> pd.DataFrame:
-    at = dict(zip(QUANTILES, quantiles.T, strict=True))
-    return pd.DataFrame(
-        {
-            "pinball": pinball_loss(quantiles, gains).mean(-1),
-            "coverage_80": (gains >= at[0.1]) & (gains <= at[0.9]),
-            "long_breaches": gains < at[0.05],
-            "short_breaches": gains > at[0.95],
-        }
-    )
-
-
-def ewma_ranges(past: np.ndarray, weekdays: int | np.ndarray) -> np.ndarray:
-    """Origin × book × level, from origin × day × book gains, oldest first."""
-    weights = DECAY ** np.arange(past.shape[1])[::-1, None] * np.isfinite(past)
-    variance = np.nansum(weights * past**2, 1) / weights.sum(1).clip(1e-12)
-    return np.sqrt(variance * weekdays)[..., None] * _SCORES
-
-
-class Garch:
-    """GARCH(1,1), run over each book's own gains and reverting to their mean square.
-
-    A book's own life is too short to fit on. So arch fits the two slopes, every second year, on the
-    earlier gains of the same kind of book, rolled along the front of the curve.
+    ``months`` has the calendar month in which each book's nearest leg delivers.
     """
 
-    def __init__(self, listed: Listed) -> None:
-        self.days, self._slopes = listed.days, {}
-        slots = Slots(listed, np.arange(len(listed.days) - 1))
-        prices = listed.market_prices[
-            slots.rows[:, None, None] + [[0], [1]], slots.numbers[:, None]
-        ]
-        changes = np.where(slots.numbers[:, None] < 0, np.nan, np.diff(prices, axis=1))
-        to_expiry = np.busday_count(slots.origins[:, None], slots.expiries)
-        first = ((slots.numbers >= 0) & (to_expiry < 10)).sum(1, keepdims=True)
-        books = book_weights(np.arange(len(KINDS)), first, slots.numbers.shape[1])
-        self.rolled = gains_of(books, changes)[:, 0]
+    kind: str
+    origins: np.ndarray
+    months: np.ndarray
+    gains: np.ndarray
+    past_gains: np.ndarray
+    ranges: np.ndarray
 
-    def ranges(
-        self, origins: np.ndarray, kinds: np.ndarray, past: np.ndarray, weekdays: int
-    ) -> np.ndarray:
-        years = origins.astype("datetime64[Y]").astype(int) // _GARCH_YEARS * _GARCH_YEARS
-        slopes = np.array([[self.slopes(year, kind) for kind in kinds] for year in years])
-        alpha, beta = slopes[..., 0], slopes[..., 1]
-        variance = usual = np.nansum(past**2, 1) / np.isfinite(past).sum(1).clip(1)
-        for gain in past.swapaxes(0, 1):
-            updated = (1 - alpha - beta) * usual + alpha * gain**2 + beta * variance
-            variance = np.where(np.isnan(gain), variance, updated)
-        lasting = ((alpha + beta)[..., None] ** np.arange(weekdays)).sum(-1)
-        total = usual * weekdays + (variance - usual) * lasting
-        return np.sqrt(total.clip(0))[..., None] * _SCORES
 
-    def slopes(self, year: int, kind: int) -> tuple[float, float]:
-        """With less than a year of earlier gains, they are the EWMA's."""
-        from arch import arch_model
+def usual_books(periods: Periods, forecaster: Forecaster) -> Iterator[Books]:
+    """Each of the ``KINDS``, at each of the ``PLACES``."""
+    is_listed = periods.slots.numbers >= 0
+    starts = (is_listed & ~periods.survives).sum(1)[:, None] + np.arange(PLACES)
+    width = is_listed.shape[1]
+    by_kind = [book_weights(np.array(kind), starts, width) for kind in range(len(KINDS))]
+    ranges = np.split(periods.ranges(forecaster, np.hstack(by_kind)), len(KINDS), axis=1)
+    months = _calendar_months(np.take_along_axis(periods.deliveries, starts.clip(max=width - 1), 1))
+    for (kind, legs), lots, own in zip(KINDS.items(), by_kind, ranges, strict=True):
+        fits = starts + len(legs) <= is_listed.sum(1)[:, None]
+        gains = np.where(fits, periods.gains(lots), np.nan)
+        yield Books(kind, periods.slots.origins, months, gains, periods.past_gains(lots), own)
 
-        if (year, kind) not in self._slopes:
-            gains = self.rolled[self.days[1:] < np.datetime64(int(year), "Y"), kind]
-            gains, found = gains[np.isfinite(gains)][-_GARCH_DAYS:], (1 - DECAY, DECAY)
-            if np.count_nonzero(gains) > _OWN_DAYS:
-                with warnings.catch_warnings(action="ignore"):
-                    model = arch_model(gains / gains.std(), mean="Zero", dist="t")
-                    fit = model.fit(disp="off", show_warning=False)
-                found = fit.params["alpha[1]"], fit.params["beta[1]"]
-            self._slopes[year, kind] = found
-        return self._slopes[year, kind]
+
+def front_strips(periods: Periods, forecaster: Forecaster, panel: Panel) -> Iterator[Books]:
+    """The nearest quoted strips whose months all outlive the horizon, by their own settlements."""
+    assert panel.quotes is not None and panel.quotes.strips is not None
+    slots, deliveries = periods.slots, periods.deliveries
+    hours = delivery_weights(panel.market, slots.listed.deliveries)[slots.numbers]
+    nearest = np.take_along_axis(deliveries, periods.survives.argmax(1)[:, None], 1)
+    for kind, length in STRIPS.items():
+        strips = panel.quotes.strips.query("months == @length")
+        prices = strips.pivot_table("settle", "date", "delivery")
+        firsts = prices.columns.to_numpy("datetime64[M]")
+        now, then = (
+            prices.set_axis(pd.Index(as_days(prices.index))).reindex(days).to_numpy()
+            for days in (slots.origins, slots.listed.days[periods.ends])
+        )
+        front = (np.isfinite(now) & (firsts >= nearest)).argmax(1)[:, None]
+        gains, first = np.take_along_axis(then - now, front, 1), firsts[front]
+        held = hours * (periods.survives & (deliveries >= first) & (deliveries < first + length))
+        lots = (held / held.sum(1, keepdims=True).clip(1))[:, None]
+        past, ranges = periods.past_gains(lots), periods.ranges(forecaster, lots)
+        yield Books(kind, slots.origins, _calendar_months(first), gains, past, ranges)
+
+
+def market_spread(markets: list[tuple[Listed, Forecaster]], start: str, weekdays: int) -> Books:
+    """Long the first market and short the second, in the nearest month that outlives the horizon.
+
+    The ranges come from draws in which the markets move together as they do in ``fcast risk``.
+    """
+    days = shared_days([listed.days for listed, _ in markets])
+    both = [Periods.from_month_ends(listed, days, start, weekdays) for listed, _ in markets]
+    rows = np.arange(len(both[0].ends))
+    month = np.max([each.deliveries[rows, each.survives.argmax(1)] for each in both], 0)[:, None]
+    laws = [
+        forecaster(periods.slots).after(periods.ahead)
+        for periods, (_, forecaster) in zip(both, markets, strict=True)
+    ]
+    alive = [torch.from_numpy(periods.survives) for periods in both]
+    roots = [cholesky(law.covariance) for law in laws]
+    steps = Shocks([periods.slots for periods in both], _PATHS, seed=0).step(roots, alive)
+    gains, past, drawn = 0.0, 0.0, 0.0
+    for sign, periods, law, step in zip((1.0, -1.0), both, laws, steps, strict=True):
+        lots = sign * (periods.survives & (periods.deliveries == month))[:, None]
+        gains, past = gains + periods.gains(lots), past + periods.past_gains(lots, days)
+        drawn = drawn + lots @ law.changes(*step).mT.numpy()
+    ranges = np.moveaxis(np.quantile(drawn, QUANTILES, axis=-1), 0, -1)
+    origins = both[0].slots.origins
+    return Books("between markets", origins, _calendar_months(month), gains, past, ranges)
+
+
+def gains_of(lots: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """Origin × day × book, from origin × day × slot changes; NaN where a leg's is unknown."""
+    is_unknown = np.isnan(changes).astype(float) @ np.abs(lots).swapaxes(1, 2) > 0
+    return np.where(is_unknown, np.nan, np.nan_to_num(changes) @ lots.swapaxes(1, 2))
+
+
+def _calendar_months(deliveries: np.ndarray) -> np.ndarray:
+    return deliveries.astype(int) % 12 + 1
