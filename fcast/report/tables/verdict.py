@@ -82,13 +82,18 @@ def _comparisons(summary: Summary, model: str) -> Iterator[_Comparison]:
 
 def _strip_tests(summary: Summary) -> pd.DataFrame:
     rows = [
-        (model, h, *(summary.value(f"strip_{name}", model, h) for name in ("rmse_ratio", "pvalue")))
+        (
+            model,
+            horizon,
+            summary.value("strip_rmse_ratio", model, horizon),
+            summary.value("strip_pvalue", model, horizon),
+            summary.note("strip_pvalue", model, horizon),
+        )
         for model in summary.candidates or [summary.featured]
-        for h in summary.horizons
+        for horizon in summary.horizons
     ]
-    table = pd.DataFrame(rows, columns=["model", "horizon", "rmse_ratio", "pvalue"])
-    notes = [summary.note("strip_pvalue", model, horizon) for model, horizon, *_ in rows]
-    return table.assign(holm_pvalue=holm(table["pvalue"]), note=notes).dropna(subset="rmse_ratio")
+    table = pd.DataFrame(rows, columns=["model", "horizon", "rmse_ratio", "pvalue", "note"])
+    return table.assign(holm_pvalue=holm(table["pvalue"])).dropna(subset="rmse_ratio")
 
 
 def _both_ways(tests: pd.DataFrame) -> pd.DataFrame:

@@ -63,8 +63,8 @@ def chart_of(summary: Summary, name: str) -> Chart:
     if spread and spread.name in summary.named_spreads and (own := _legs_of(summary, spread.name)):
         return _chart(summary, own, _spread_rows(summary, spread.name, own))
     if legs and spread:
-        second = delivery_month(legs[0]) + spread.months_apart
-        legs += [known[at] for at in np.flatnonzero(deliveries == second)]
+        second_month = delivery_month(legs[0]) + spread.months_apart
+        legs += [known[at] for at in np.flatnonzero(deliveries == second_month)]
     if len(legs) != (2 if spread else 1):
         listed = (
             f"{wording.contract_month(known[0])} to {wording.contract_month(known[-1])}"
