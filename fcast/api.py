@@ -486,10 +486,10 @@ def risk(
     >>> bool(0 < figures["var_95"] < figures["es_95"])
     True
     """
-    if isinstance(positions, pd.Series | Mapping):
-        positions = pd.Series(positions).rename_axis("contract").reset_index(name="lots")
+    from fcast.scenarios.books.reading.frames import as_table
+
     markets = _markets(results, data, model, trust, options)
-    book = as_path(positions)
+    book = as_path(as_table(positions))
     assessed = scenarios.risk(markets, book, options, horizon, multiplier, paths, seed, days)
     said = [warning for market in markets for warning in market.warnings()]
     _warn([w for w in assessed.manifest["warnings"] if w not in said])

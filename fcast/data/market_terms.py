@@ -125,6 +125,10 @@ class Market:
             return each * self.month_hours(deliveries)
         if unit.per == "day":
             return each * self.month_days(deliveries)
+        if unit.per == "year" and self.delivery_days:  # a flow is the same in every hour
+            years = as_months(deliveries).astype("datetime64[Y]")
+            hours_in_year = self.hours(as_days(years), as_days(years + 1) - 1)
+            return each * self.month_hours(deliveries) / hours_in_year
         return np.full(np.shape(deliveries), each / 12 if unit.per == "year" else each)
 
     def quoted_in(self, unit: units.PriceUnit) -> Self:

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from fcast.data.markets import find_market, known_markets, shared_currency
-from fcast.data.units import price_unit, price_unit_in, volume_unit, volume_unit_in
+from fcast.data.units import VolumeUnit, price_unit, price_unit_in, volume_unit
 from fcast.errors import ConfigError, DataError
+from fcast.scenarios.books.reading.measures import LOTS, header_measure
 
 MONTHS = np.array(["2024-02", "2024-03", "2024-10"], "datetime64[M]")
 
@@ -71,13 +72,15 @@ def test_dollars_and_cents_are_the_markets_own():
     ],
 )
 def test_a_volume_is_converted_to_the_contracts_quantity(root, header, volumes):
-    found = find_market(root).volumes(volume_unit_in(header), MONTHS)
+    measure = header_measure(header)
+    found = find_market(root).volumes(VolumeUnit(measure.unit, measure.per), MONTHS)
     assert found == pytest.approx(volumes, rel=2e-6)
 
 
 @pytest.mark.parametrize("header", ["Lots", "Price ($/MMBtu)", "USD per barrel", "L/S", "B/S"])
 def test_other_headers_have_no_volume(header):
-    assert volume_unit_in(header) is None
+    measure = header_measure(header)
+    assert measure is None or measure.unit in (None, LOTS)
 
 
 @pytest.mark.parametrize(("root", "unit"), [("NG", "Mcf"), ("CL", "Mbbl"), ("G", "bbl")])

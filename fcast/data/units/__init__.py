@@ -7,7 +7,6 @@ from fcast.data.units.quantities import (
     conversion,
     quantity,
     volume_unit,
-    volume_unit_in,
 )
 
 __all__ = [
@@ -19,5 +18,4 @@ __all__ = [
     "price_unit_in",
     "quantity",
     "volume_unit",
-    "volume_unit_in",
 ]

@@ -159,30 +159,3 @@ def volume_unit(text: str) -> VolumeUnit | None:
         if flow and (each := quantity(flow[1])):
             return VolumeUnit(each, per)
     return None
-
-
-def volume_unit_in(text: str) -> VolumeUnit | None:
-    """The unit within a header such as ``Volume (MMBtu/d)``. A price's unit is none.
-
-    One or two letters count only in brackets, as ``t`` and ``st`` are often something else.
-    """
-    for bracketed in re.findall(r"[(\[]([^)\]]*)", text):
-        if unit := volume_unit(bracketed):
-            return unit
-    words = re.sub(r" ?/ ?", "/", re.sub(r"[_()\[\]:]|, ", " ", text)).split()
-    for length in range(min(len(words), 5), 0, -1):
-        for start in range(len(words) - length + 1):
-            phrase = " ".join(words[start : start + length])
-            is_clear = len(phrase) > 2 or phrase.lower() in (
-                "mw",
-                "gw",
-                "mt",
-                "bu",
-                "oz",
-                "lb",
-                "gj",
-            )
-            is_priced = start > 0 and words[start - 1].lower() == "per"
-            if is_clear and not is_priced and (unit := volume_unit(phrase)):
-                return unit
-    return None

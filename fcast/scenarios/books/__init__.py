@@ -1,6 +1,11 @@
 """Books of positions: reading them, pricing them and hedging them.
 
-reading/     a file's cells to entries, which need no market
-book.py      entries to holdings in the forecast markets, and their net exposure
-positions.py, by_row.py, hedge.py     the tables that are made from a book
+docs/reference/books.md gives the rules. In the order in which a book passes through them:
+
+reading/                     a file's cells to entries, which need no market
+names, products, months      an entry's texts to a market and its delivery months
+pricing, holdings, valued    those months to the contracts and the days that price them
+tally, plausible             each position counted once, in a unit that makes sense
+book, exposure               the whole book, and what prices do to it
+positions, by_row, hedge     the tables that are made from a book
 """

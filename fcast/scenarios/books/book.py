@@ -4,16 +4,20 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fcast.data.markets import shared_currency
 from fcast.errors import DataError
 from fcast.scenarios.books.exposure import Exposure
 from fcast.scenarios.books.holdings import Holding, Valuer, exposure_of
+from fcast.scenarios.books.names import may_be_a_spread
 from fcast.scenarios.books.reading import WrittenBook
 from fcast.scenarios.books.reading.block import Block, left_out, rows_named
-from fcast.scenarios.books.tally import Valued, tally
+from fcast.scenarios.books.tally import tally
+from fcast.scenarios.books.valued import Valued
 from fcast.scenarios.moves import Moves
 
 _SUMMARY = re.compile(r"(?i)(\w+ )?(summary|totals?|net|overview|consolidated|pivot)( \w+)?")
@@ -66,40 +70,39 @@ def resolve(
             f"contract that had expired by {origin}, as is all of the book."
         )
     currency, warnings = shared_currency(valuer.markets.all)
-    notes += [*valuer.markets.notes, *_assumptions(tables, holdings), *_inferred(valuer, holdings)]
+    notes += valuer.markets.notes + _strips_or_spreads(holdings)
+    notes += _already_priced(holdings) + _inferred(valuer, holdings)
     return Book(
         valuer, holdings, holding_of_row, amounts, currency, list(dict.fromkeys(notes)), warnings
     )
 
 
-def _positions(
-    tables: list[list[Valued]],
-) -> tuple[list[Holding], np.ndarray, np.ndarray, np.ndarray]:
-    """The holdings and, in the file's order, each position's holding, amount and table."""
-    columns = [(number, column) for number, table in enumerate(tables) for column in table]
-    every = [holding for _, column in columns for holding in column.holdings]
-    places = {holding: place for place, holding in enumerate(dict.fromkeys(every))}
+class _Positions(NamedTuple):
+    """In the file's order: each position's place among the holdings, its amount and its table."""
+
+    holdings: list[Holding]
+    holding_of_row: np.ndarray
+    amounts: np.ndarray
+    table_of_row: np.ndarray
+
+
+def _positions(tables: list[list[Valued]]) -> _Positions:
     parts = [
-        np.array(
-            [
-                np.full(len(column.counted), number),
-                column.entries.rows,
-                column.by_entry([places[holding] for holding in column.holdings]),
-                column.entries.amounts,
-            ]
-        )[:, column.counted]
-        for number, column in columns
+        pd.DataFrame(
+            {
+                "table": number,
+                "row": column.entries.rows,
+                "holding": column.by_entry(column.holdings),
+                "amount": column.entries.amounts,
+            }
+        )[column.counted]
+        for number, table in enumerate(tables)
+        for column in table
     ]
-    table, row, holding, amount = np.hstack(parts)
-    order = np.lexsort([row, table])
-    held, first, holding_of_row = np.unique(holding[order], return_index=True, return_inverse=True)
-    by_first_row, listed = np.argsort(first), list(places)
-    holdings = [listed[int(place)] for place in held[by_first_row]]
-    return (
-        holdings,
-        np.argsort(by_first_row)[holding_of_row],
-        amount[order],
-        table[order].astype(int),
+    rows = pd.concat(parts).sort_values(["table", "row"], kind="stable")
+    holding_of_row, holdings = pd.factorize(rows["holding"])
+    return _Positions(
+        list(holdings), holding_of_row, rows["amount"].to_numpy(), rows["table"].to_numpy()
     )
 
 
@@ -133,40 +136,32 @@ def _place(block: Block) -> str:
     return f"{block.grid.name}, {rows_named(block.grid, block.lines)}"
 
 
-def _assumptions(tables: list[list[Valued]], holdings: list[Holding]) -> list[str]:
-    notes = []
-    monthly = [
-        holding.name
-        for table in tables
-        for column in table
-        for terms, holding in zip(column.entries.terms, column.holdings, strict=True)
-        if len(holding.months) > 1
-        and not terms.per
-        and holding.kind != "lots"
-        and terms.guess != "usual"
-    ]
-    if monthly:
-        notes.append(
-            f"The volume of a strip such as {monthly[0]} counts in each of its months. A header "
-            "such as 'buy (total)' shares it among them."
-        )
+def _already_priced(holdings: list[Holding]) -> list[str]:
     priced = {
         f"{month.item():%b-%y}": price.fixed_share
         for holding in holdings
         for month, price in zip(holding.months, holding.prices, strict=True)
         if price.fixed_share
     }
-    if priced:
-        shares = ", ".join(f"{share:.0%} of {month}" for month, share in priced.items())
-        notes.append(f"Already priced, and so without risk: {shares}.")
-    return notes
+    if not priced:
+        return []
+    shares = ", ".join(f"{share:.0%} of {month}" for month, share in priced.items())
+    return [f"Already priced, and so without risk: {shares}."]
 
 
 def _inferred(valuer: Valuer, holdings: list[Holding]) -> list[str]:
-    months = sorted(
-        {m for each in holdings for m in each.months if m in valuer.pricers[each.market].inferred}
-    )
-    listed = ", ".join(f"{month.item():%b-%y}" for month in months)
-    return [f"Not quoted by themselves, and priced from quarters or years: {listed}."] * bool(
-        months
-    )
+    months = {
+        m for each in holdings for m in each.months if m in valuer.pricers[each.market].inferred
+    }
+    if not months:
+        return []
+    listed = ", ".join(f"{month.item():%b-%y}" for month in sorted(months))
+    return [f"Not quoted by themselves, and priced from quarters or years: {listed}."]
+
+
+def _strips_or_spreads(holdings: list[Holding]) -> list[str]:
+    """Two months with a dash between them are also how a calendar spread is written."""
+    names = [each.name for each in holdings if each.kind == "lots" and may_be_a_spread(each.name)]
+    if not names:
+        return []
+    return [f"Took {names[0]} for all the months in that range, and not for a spread."]

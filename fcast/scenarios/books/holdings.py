@@ -148,12 +148,13 @@ def _by_month(
     hours = market.month_hours(months)[0] if market.delivery_days else np.nan
     size = market.sizes(months)[0]
     if (unit == LOTS or in_lots) and not market.has_multiplier:
-        raise ConfigError(
+        message = (
             f"No multiplier is known for {market.label or 'this product'}. Set multiplier= to the "
             "money that one lot gains when its price rises by 1, such as multiplier=1000."
-            + " Or state the unit of its prices with data.unit."
-            * bool(market.size)
         )
+        if market.size:
+            message += " Or state the unit of its prices with data.unit."
+        raise ConfigError(message)
     if unit == LOTS:
         if per in ("hour", "day", "year"):
             raise DataError(f"is in lots per {per}. Give the lots of each month, or a volume.")

@@ -6,10 +6,10 @@ import numpy as np
 
 from fcast.data.markets import Market
 from fcast.data.readers.cells.dates import written_date
-from fcast.data.readers.tables.delivery_periods import Period, read_period
+from fcast.data.readers.tables.delivery_periods import Period, period_from
 from fcast.errors import DataError
 from fcast.scenarios.books.names import Reading, readings
-from fcast.scenarios.books.products import Markets
+from fcast.scenarios.books.products import Markets, split_tenor
 from fcast.scenarios.books.reading.entries import Terms
 from fcast.scenarios.moves import Moves
 
@@ -26,22 +26,17 @@ def delivery_of(
     terms: Terms, markets: Markets, moves: list[Moves], origin: np.datetime64
 ) -> Delivery:
     """A row may name its delivery more than once, and may end it in another column."""
-    texts = [*terms.names, *filter(None, [terms.first])]
+    texts: list[str] = [*terms.names, *filter(None, [terms.first])]
     if not texts:
         raise DataError(_NO_CONTRACT)
-    products = terms.products
-    tenors = (_with_tenor(product, texts[0]) for product in products)
-    if period := next(filter(None, tenors), None):
-        products = tuple(each for each in products if not _with_tenor(each, texts[0]))
-    options = [(Reading(period.product, period, texts[0]),)] if period else []
-    options += map(readings, texts[len(options) :])
+    options = [_likeliest(readings(text), markets) for text in texts]
     sure = tuple(each[0].product for each in options if len(each) == 1 and each[0].product)
 
     def read(choices: tuple[Reading, ...]) -> Delivery:
         problem = DataError(_NO_CONTRACT)
         for reading in choices:
             try:
-                named = tuple(filter(None, (reading.product, *sure, *products)))
+                named = tuple(filter(None, (reading.product, *sure, *terms.products)))
                 index, traded = markets.find(named, terms.hints)
                 months = _months(reading, moves[index], origin, terms.kind == "physical")
                 return Delivery(index, traded, months)
@@ -51,24 +46,40 @@ def delivery_of(
 
     found = [read(each) for each in options]
     months = max((each.months for each in found), key=len)
+    has_tenor = False
+    if not terms.last:
+        named = (*terms.products, *sure)
+        whole = _with_tenor(months, named, moves[found[0].market].panel.market)
+        has_tenor, months = len(whole) > len(months), whole
     if terms.last:
         last = read(readings(terms.last)).months[-1]
         if last < months[0] or (len(months) > 1 and last != months[-1]):
             raise DataError(f"does not fit its end, {terms.last!r}.")
         months = np.arange(months[0], last + 1)
     for text, each in zip(texts, found, strict=True):
-        is_first_month = len(each.months) == 1 and (terms.last or text == terms.first)
+        is_first_month = len(each.months) == 1 and (has_tenor or terms.last or text == terms.first)
         if not np.array_equal(each.months, months[:1] if is_first_month else months):
             other = text if text != texts[0] else texts[1]
             raise DataError(f"names other months than {other[:60]!r} in the same row.")
     return found[0]._replace(months=months)
 
 
-def _with_tenor(product: str, name: str) -> Period | None:
-    """An exchange names a quarter by a product such as DEBQ and its first month."""
-    is_code = product.isalnum() and len(product) == 4 and not read_period(name)
-    period = read_period(f"{product} {name}") if is_code else None
-    return period if period and period.product != product else None
+def _likeliest(choices: tuple[Reading, ...], markets: Markets) -> tuple[Reading, ...]:
+    """NGF5 is January of NG, and not the fifth nearby of a product NGF."""
+    known = tuple(each for each in choices if not each.product or markets.is_code(each.product))
+    return known or tuple(sorted(choices, key=lambda each: each.when.kind == "rank"))
+
+
+def _with_tenor(months: np.ndarray, products: tuple[str, ...], market: Market) -> np.ndarray:
+    """An exchange names a quarter by its first month and a product such as DEBQ or Base Quarter."""
+    tenor = next(filter(None, (split_tenor(each)[1] for each in products)), None)
+    if tenor is None or len(months) > 1:
+        return months
+    first = months[0].item()
+    period = period_from(tenor, first.year, first.month)
+    if period is None:
+        raise DataError(f"is not the first month of a {tenor}, which its product is.")
+    return period.months(market)
 
 
 def _months(reading: Reading, moves: Moves, origin: np.datetime64, physical: bool) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The product and the delivery that a book's cell names, before any market is known."""
 
 import re
+from datetime import timedelta
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -10,9 +11,14 @@ from fcast.data.readers.contracts.products import ALSO_WORDS, Products
 from fcast.data.readers.tables.delivery_periods import Period, read_period
 from fcast.data.readers.tables.symbols import Name, meanings, without_vendor_marks
 
-_KIND_WORDS = re.compile(r"(?i)\b(?:futures?|fut|swaps?|physical|strip|cma|base(?:load)?)\b\W*$")
+_KIND_WORDS = re.compile(
+    r"(?i)\b(?:futures?|fut|swaps?|physical|strip|cma|avg|average|base(?:load)?)\b\W*$"
+)
 _GENERAL_NAMES = re.compile(r"NAT(URAL)? ?GAS|CRUDE( OIL)?")
 _EXPIRY = re.compile(r"(?P<product>.*\w) (?P<day>\d\d[A-Za-z]{3}\d\d)")  # NG 27DEC24
+_EXPIRY_MONTH_FIRST = re.compile(  # NG Dec27'24
+    r"(?P<product>.*\w) (?P<month>[A-Za-z]{3})(?P<day>\d\d)'(?P<year>\d\d)"
+)
 _MONTH_FIRST = re.compile(  # JAN 25 NYMEX NAT GAS, or Q1-25 TTF
     r"(?P<when>[^\W_]{1,10}[ '’/-]?(?:20)?\d\d)[ ,:-]+(?P<product>\D+)"
 )
@@ -34,9 +40,15 @@ def known_products() -> Products:
 @lru_cache(maxsize=2**16)
 def readings(text: str) -> tuple[Reading, ...]:
     """The likeliest first. There are none in a spread, or in a product's name alone."""
+    if re.match(r"[-−#]", text):  # which may be a sale, or a row that is struck out
+        return ()
+    text = re.sub(r" @\w+$", "", text)  # the exchange, as in NG Jan'25 @NYMEX
     text = _KIND_WORDS.sub("", text).strip() or text
     if (dated := _EXPIRY.fullmatch(text)) and month_number(dated["day"][2:5]):
         return (Reading(dated["product"], Name("day"), dated["day"]),)
+    if dated := _EXPIRY_MONTH_FIRST.fullmatch(text):
+        day = "{day}{month}{year}".format_map(dated)
+        return (Reading(dated["product"], Name("day"), day),)
     if found := _readings(text) or _readings(without_vendor_marks(text)):
         return found
     if turned := _MONTH_FIRST.fullmatch(text):
@@ -57,12 +69,24 @@ def names_months(text: str) -> bool:
     )
 
 
+def may_be_a_spread(text: str) -> bool:
+    return any(isinstance(each.when, Period) and each.when.may_be_spread for each in readings(text))
+
+
 def is_month_header(text: str) -> bool:
     """Whether it may head a column or a row of a sheet of months, as Jan or 2025-01-01 may."""
     written = written_date(text) if not text.isdecimal() else None
     is_first_day = written is not None and 1 in written[1:4]
     is_bare = month_number(text) or re.fullmatch(r"(?i)Q[1-4]", text)
     return bool(is_first_day or is_bare or names_months(text))
+
+
+def month_ending(text: str) -> str:
+    """The month whose last day this is, as ``Jan-2025``. Empty for any other text."""
+    written = written_date(text)
+    days = [written.to_date(order) for order in ("dmy", "mdy")] if written else []
+    ends = [day for day in days if day and (day + timedelta(1)).day == 1]
+    return f"{ends[0]:%b-%Y}" if ends else ""
 
 
 def names_a_product(text: str) -> bool:
@@ -83,5 +107,5 @@ def _readings(text: str) -> tuple[Reading, ...]:
     if period := read_period(text):
         return (Reading(period.product, period, text),)
     names = [name for name in meanings(text) if name.kind in ("contract", "rank", "day")]
-    names.sort(key=lambda name: -len(name.product))
+    names.sort(key=lambda name: -len(name.product))  # NG1 is no February of a product N
     return tuple(Reading(name.product, name, text) for name in names)

@@ -77,7 +77,7 @@ class Pricer:
     def _averaged(self, month: np.datetime64) -> Priced:
         """Each trading day counts alike. A contract is the front through its last day."""
         moves, trading_days = self.moves, self.market.trading_days
-        days = np.arange(as_days(month), as_days(month + 1))
+        days = np.arange(month, month + 1, dtype="datetime64[D]")
         days = days[np.is_busday(days, busdaycal=trading_days)]
         fronts = np.searchsorted(moves.expiries, days)
         is_open = days > self.origin

@@ -5,16 +5,35 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 
 from fcast.data.markets import Market, name_key
+from fcast.data.readers.tables.delivery_periods import tenor_of
 from fcast.errors import DataError
 from fcast.scenarios.books.names import known_products
 
 # Words that say where or how a product trades, and not what it is.
 _ASIDE = re.compile(
     r"\b(NYMEX|NYM|CME|GLOBEX|COMEX|CBOT|ICE|IFEU|ENDEX|EEX|OTC|FUTURES?|FUT|SWAPS?|PHYSICAL|"
-    r"FINANCIAL|CONTRACTS?|CMA|CALENDAR|MONTH(LY)?|ENERGY|FLAT)\b"
+    r"FINANCIAL|CONTRACTS?|CMA|CALENDAR|MONTH(LY)?|ENERGY|FLAT|FUTR|AVERAGE|AVG|1ST LINE)\b"
 )
-_SYNONYMS = {r"NAT(URAL)? ?GAS": "GAS", r"ELECTRICITY|STROM": "POWER", r"(BASE|PEAK) ?LOAD": r"\1"}
+_SYNONYMS = {
+    r"NAT(URAL)? ?GAS": "GAS",
+    r"HH": "HENRY HUB",
+    r"ULSD": "HEATING OIL",
+    r"ELECTRICITY|STROM": "POWER",
+    r"(BASE|PEAK) ?LOAD": r"\1",
+}
+_SIZE = re.compile(r"(?i)\b(?:e-?)?(?P<size>mini|miny|micro)s?(?:[ -]sized?)?\b")
+_TENOR_WORD = re.compile(r"(?i)\b(quarter|season|year)s?\b")
+_TENOR_LETTER = re.compile(r"([A-Z][A-Z\d][BP])([QSY])")  # EEX's DEBQ
 _NO_OUTRIGHT = re.compile(r"\b(BASIS|SPREADS?|CRACKS?|VS?|DIFF|DIFFERENTIAL|SWING|OFF ?PEAK)\b")
+
+
+def split_tenor(product: str) -> tuple[str, str | None]:
+    """DEBQ is DEB by the quarter, and so is "German Base Quarter"."""
+    if (code := _TENOR_LETTER.fullmatch(product)) and known_products().coded(code[1]):
+        return code[1], tenor_of(code[2])
+    if word := _TENOR_WORD.search(product):
+        return _TENOR_WORD.sub("", product).strip(), word[1].lower()
+    return product, None
 
 
 class Markets:
@@ -29,8 +48,13 @@ class Markets:
         self.notes: list[str] = []
         self.find = cache(self._find)
 
+    def is_code(self, text: str) -> bool:
+        """Whether a text is some market's code or name, and no more."""
+        return bool(self._own(text) or known_products().coded(text))
+
     def _find(self, texts: tuple[str, ...], hints: tuple[str, ...]) -> tuple[int, Market]:
         """The market whose prices apply, and the one that is traded. Every text must fit it."""
+        texts = tuple(text if self._own(text) else split_tenor(text)[0] for text in texts)
         fits = {text: self._fitting(text) for text in texts if _words(text) or self._own(text)}
         if not any(each and len(each) == 1 for each in fits.values()):
             fits |= {text: self._fitting(text) for text in hints}
@@ -66,6 +90,9 @@ class Markets:
         if _NO_OUTRIGHT.search(name_key(text)):
             raise DataError(f"is of {text[:60]!r}, which is no outright contract. Give its legs.")
         products, words = known_products(), _words(text)
+        if (size := _SIZE.search(text)) and not products.coded(text):
+            full_size = self._fitting(_SIZE.sub("", text))
+            return full_size and _smaller(full_size, size["size"])
         root = products.coded(text) or products.coded(" ".join(words))
         general = {i: each for i, each in enumerate(self.all) if set(words) <= _vocabulary(each)}
         if general and (not root or words == ["GAS"]):
@@ -81,6 +108,17 @@ class Markets:
         if (same or kin) and any(word.isalpha() and len(word) > 3 for word in unknown):
             self.notes.append(f"Took {text[:60]!r} for {named.label}, with no basis.")
         return same or kin
+
+
+def _smaller(markets: dict[int, Market], size: str) -> dict[int, Market]:
+    """The mini or the micro of each market that has one."""
+    word = "MICRO" if size.upper() == "MICRO" else "MINI"
+    return {
+        index: small.priced_as(market)
+        for index, market in markets.items()
+        for small in known_products().markets.values()
+        if small.parent == market.parent and word in name_key(small.name).split()
+    }
 
 
 def _words(text: str) -> list[str]:

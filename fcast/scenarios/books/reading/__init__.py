@@ -9,16 +9,15 @@ from fcast.data.readers.cells.files import Source, read_grids, source_name
 from fcast.data.readers.cells.meanings import Lexicon
 from fcast.data.readers.options import ReadOptions
 from fcast.errors import DataError
-from fcast.scenarios.books.names import known_products
 from fcast.scenarios.books.reading.across import months_down
-from fcast.scenarios.books.reading.block import Block, Column, left_out
-from fcast.scenarios.books.reading.columns import Roles, column_roles, holds_positions
+from fcast.scenarios.books.reading.amount_columns import amounts_to_use
+from fcast.scenarios.books.reading.block import Block, left_out
+from fcast.scenarios.books.reading.columns import column_roles, holds_positions
 from fcast.scenarios.books.reading.entries import FORM, Entries, read_entries
 from fcast.scenarios.books.reading.finding import Sheet
-from fcast.scenarios.books.reading.measures import LOTS, read_measure
 from fcast.scenarios.books.reading.refusals import check_table
 from fcast.scenarios.books.reading.rows import is_void_title, position_rows
-from fcast.scenarios.books.reading.statement import telling_columns
+from fcast.scenarios.books.reading.unused import check_unused
 from fcast.scenarios.books.reading.words import plain
 
 _HOLDINGS = re.compile(r"(open |net )?positions?( summary)?|holdings")
@@ -39,7 +38,7 @@ class WrittenBook:
 def read_book(source: Source, options: ReadOptions | None = None) -> WrittenBook:
     options = options or ReadOptions()
     blocks, notes = _blocks(source, options)
-    tables = []
+    tables: list[list[Entries]] = []
     has_holdings = any(_is_about(block, _HOLDINGS) for block in blocks)
     for block in blocks:
         roles = column_roles(block)
@@ -53,11 +52,8 @@ def read_book(source: Source, options: ReadOptions | None = None) -> WrittenBook
             tables += filter(None, [_entries(block, options.decimal)])
             notes += block.notes
     if not tables:
-        raise DataError(
-            " ".join(
-                [f"{source_name(source)} holds no positions under a header. {FORM}", *notes[:3]]
-            )
-        )
+        problem = f"{source_name(source)} holds no positions under a header."
+        raise DataError(" ".join([problem, FORM, *notes[:3]]))
     return WrittenBook(tables, list(dict.fromkeys(notes)))
 
 
@@ -94,55 +90,8 @@ def _entries(block: Block, decimal: str | None) -> list[Entries]:
     roles = column_roles(block)
     if not len(block) or not holds_positions(roles):
         return []
-    roles["amount"] = _amounts_to_use(block, roles)
+    roles["amount"] = amounts_to_use(block, roles)
     check_table(block, roles)
     entries = read_entries(block, roles, decimal)
-    used = [*telling_columns(block, roles), *roles["amount"], *roles["status"], *roles["level"]]
-    used += [each for role in ("start", "end", "lot size", "currency") for each in roles[role][:1]]
-    if unused := [column.name for column in block.columns if column.values and column not in used]:
-        block.notes.append(f"Not used: {block.grid.name}, {', '.join(unused)}.")
-    if any(terms.kind == "physical" for each in entries for terms in each.terms):
-        block.notes.extend(
-            f"Physical volumes are taken as still to be priced at the futures, whatever "
-            f"{column.name} says. Give a deal at a fixed price as a swap."
-            for column in (*roles["price"], *roles["location"])[:1]
-        )
+    check_unused(block, roles, entries)
     return entries
-
-
-def _amounts_to_use(block: Block, roles: Roles) -> list[Column]:
-    """A plain header puts aside "Amount", which may be money, and "Target lots" beside "Lots"."""
-    columns = [column for column in roles["amount"] if column.values] or roles["amount"]
-    measures = {column: read_measure(column.header) for column in columns}
-    has_sides = any(measure.side for measure in measures.values())
-    if any(measure.is_sure for measure in measures.values()):
-        columns = [
-            column
-            for column, each in measures.items()
-            if each.is_sure
-            or each.kind
-            or (has_sides and plain(column.header) == "net")
-            or plain(column.header).startswith("hedge")
-        ]
-
-    def is_plain(column: Column) -> bool:
-        return not measures[column].rest or bool(known_products().coded(measures[column].rest))
-
-    def family(column: Column) -> tuple:
-        each = measures[column]
-        return each.side, each.kind == "physical", each.unit in (None, LOTS)
-
-    kept = []
-    for column in columns:
-        rivals = [each for each in columns if each is not column and family(each) == family(column)]
-        if is_plain(column) or not rivals:
-            kept.append(column)
-        elif not any(map(is_plain, rivals)):
-            if measures[column].side:
-                kept.append(column)
-                continue
-            raise DataError(
-                f"{block.grid.name}: {column.name} and {rivals[0].name} may add up, or say one "
-                "thing twice. Keep one column of amounts, with a row for each position."
-            )
-    return kept

@@ -10,6 +10,7 @@ import pyarrow as pa
 from fcast.data.readers.cells.grid import Grid
 from fcast.data.readers.cells.meanings import Cell, Lexicon
 from fcast.data.readers.options import ReadOptions
+from fcast.data.readers.tables.symbols import Name
 from fcast.scenarios.books.names import is_month_header, readings
 from fcast.scenarios.books.reading.block import Block, Column
 from fcast.scenarios.books.reading.headers import header_role
@@ -92,12 +93,8 @@ def _with_years(block: Block, months: list[Column], labels: list[Column]) -> lis
     if len(years) != 1 or any(header_role(column.header) == "year" for column in labels):
         return names
     dated = [name if readings(name) else f"{name} {min(years)}" for name in names]
-    firsts = [
-        when.number
-        for name in dated
-        for _, when, _ in readings(name)[:1]
-        if when.kind == "contract"
-    ]  # type: ignore[union-attr]
+    whens = [reading.when for name in dated for reading in readings(name)[:1]]
+    firsts = [when.number for when in whens if isinstance(when, Name) and when.kind == "contract"]
     return dated if firsts == sorted(set(firsts)) else names
 
 

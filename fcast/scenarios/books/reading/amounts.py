@@ -13,8 +13,9 @@ from fcast.scenarios.books.reading.measures import read_measure
 _PLAIN = r"^-?[\d.,]+([eE][-+]?\d+)?$"
 _PARTS = re.compile(
     r"(?P<before>[^\W\d]+ )?(?P<sign>[-+−–(]?) ?(?P<number>[.,]?\d(?:[\d.,'’ ]*\d)?\.?)"
-    r" ?(?P<closing>[-+−)]?) ?(?P<after>[^\W\d][\w/ .]*)?(?P<last>\)?)"
+    r" ?(?P<closing>[-+−)]?) ?(?P<after>(?:[^\W\d]|/)[\w/ .]*)?(?P<last>\)?)"
 )
+_SIGNS = {"": "", "+": "", "-": "-", "−": "-", "–": "-", "()": "-"}
 
 
 class Amounts(NamedTuple):
@@ -53,16 +54,16 @@ def read_amounts(block: Block, column: Column, decimal: str | None, strict: bool
 
 def _split(text: str) -> tuple[str, str] | None:
     """The signed number, and its words. Accountants write a minus as brackets, or last."""
+    text = re.sub(r"^<(.*)>$", r"(\1)", text)
     if not (parts := _PARTS.fullmatch(text)):
         return None
     said = f"{parts['before'] or ''}{parts['after'] or ''}".strip()
-    closing = parts["closing"] + parts["last"]
-    is_paired = (parts["sign"] == "(") == (closing == ")") and not (
-        parts["sign"] and closing.strip(")")
-    )
-    if not is_paired or read_measure(said).rest:
+    marks = parts["sign"] + parts["closing"] + parts["last"]
+    if marks not in _SIGNS or read_measure(said).rest:
         return None
-    return "-" * bool((parts["sign"] + closing).strip("+")) + parts["number"], said
+    # Swiss thousands, which the reader of prices would take for a bond's 32nds.
+    number = re.sub(r"['’](?=\d{3})", " ", parts["number"])
+    return _SIGNS[marks] + number, said
 
 
 def _decimal_mark(

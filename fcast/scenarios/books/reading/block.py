@@ -139,9 +139,15 @@ class Block:
 
 def combinations(columns: list[Column], count: int) -> np.ndarray:
     """A number for each distinct combination of these columns' cells."""
-    keys = np.zeros(count, int)
-    for column in columns:
-        keys = pd.factorize(keys * len(column.texts) + column.text_of_row)[0]
+    return numbered(np.zeros(count, int), *(column.text_of_row for column in columns))
+
+
+def numbered(*arrays: np.ndarray) -> np.ndarray:
+    """A number for each distinct combination of these arrays' values, counted from 0."""
+    keys = np.zeros(len(arrays[0]), int)
+    for array in arrays:
+        codes, distinct = pd.factorize(array)
+        keys = pd.factorize(keys * len(distinct) + codes)[0]
     return keys
 
 
@@ -150,7 +156,7 @@ def rows_named(grid: Grid, lines: np.ndarray) -> str:
     numbers = np.unique(lines) + 1 - (grid.header_rows or 0)
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
     listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-    return f"row{'s' * (len(numbers) > 1)} {listed}"
+    return f"rows {listed}" if len(numbers) > 1 else f"row {listed}"
 
 
 def left_out(grid: Grid, lines: np.ndarray, why: str, first_text: str) -> str:

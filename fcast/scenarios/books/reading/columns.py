@@ -4,7 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Container
 
-from fcast.scenarios.books.names import is_month_header, known_products, names_months, readings
+from fcast.scenarios.books.names import (
+    is_month_header,
+    known_products,
+    month_ending,
+    names_months,
+    readings,
+)
 from fcast.scenarios.books.reading import words
 from fcast.scenarios.books.reading.amounts import is_amount
 from fcast.scenarios.books.reading.block import Block, Column
@@ -16,7 +22,8 @@ Roles = defaultdict[str, list[Column]]
 
 _SAMPLE = 60  # distinct values that tell a column; every row is checked when it is used
 _NAMES_AND_REMARKS = ("id", "owner", "party", "remark", "stamp", "edition")
-_OF_FIGURES = ("option", "lot size", "price", "fixed price", "share", "currency", "year")
+_OF_FIGURES = ("option", "lot size", "price", "fixed price", "share", "currency", "year", "closing")
+_GROUPS_OF_MONTHS = ("quarter", "qtr", "season", "gas year")
 _SWITCHES = re.compile(r"(is |in )?(include|included|exclude|excluded|ignore|use)")
 
 
@@ -24,6 +31,7 @@ def column_roles(block: Block) -> Roles:
     roles: Roles = defaultdict(list)
     for column in block.columns:
         roles[_role(column)].append(column)
+    _find_a_swaps_term(roles)
     # A date or a description names the contract only where nothing plainer does.
     for fallback in ("month", "description", "expiry"):
         if not roles["start"] and not roles["year"] and not any(map(_says_when, roles["contract"])):
@@ -34,7 +42,33 @@ def column_roles(block: Block) -> Roles:
             c for c in roles[""] if all(map(is_month_header, c.values[:_SAMPLE]))
         ][:1]
     roles["contract"] += roles.pop("month", [])
+    # Beside a column of months, one of quarters or seasons only groups the rows.
+    headers = {column: plain(column.header) for column in roles["contract"]}
+    if any(header.endswith("month") for header in headers.values()):
+        roles["group"] = [column for column in headers if headers[column] in _GROUPS_OF_MONTHS]
+        roles["contract"] = [column for column in headers if column not in roles["group"]]
     return roles
+
+
+def _find_a_swaps_term(roles: Roles) -> None:
+    """A confirmation runs from an effective date to a termination or maturity date."""
+    if any(map(_says_when, roles["contract"])):
+        return
+    for column in (*roles[""], *roles["month"]):
+        if not roles["start"] and plain(column.header).startswith("effective"):
+            _move(roles, column, "start")
+    for column in (*roles[""], *roles["month"], *roles["expiry"]):
+        is_last = re.match(r"termination|maturity", plain(column.header))
+        is_last = is_last or all(map(month_ending, column.values[:_SAMPLE]))
+        if roles["start"] and not roles["end"] and is_last:
+            _move(roles, column, "end")
+
+
+def _move(roles: Roles, column: Column, role: str) -> None:
+    for columns in roles.values():
+        if column in columns:
+            columns.remove(column)
+    roles[role].append(column)
 
 
 def holds_positions(roles: Roles) -> bool:
@@ -72,6 +106,10 @@ def _role(column: Column) -> str:
             return "amount"
     if not values:
         return "contract" if said == "contract" else "empty"
+    if said in ("", "remark") and all_are(_is_rate):
+        return "unit"
+    if said == "id" and all_in(words.SIDES):  # as under Order or Deal
+        return "side"
     if said in _NAMES_AND_REMARKS:
         return "side" if all_in(words.SIDES) and any_in(words.SIDES) else said
     if said in _OF_FIGURES:
@@ -81,13 +119,19 @@ def _role(column: Column) -> str:
     if said in ("side", "status", "pricing", "unit", "per", "start", "end", "shape"):
         is_kind = said == "pricing" and all_in({"cash", *words.KINDS})
         return "" if is_kind else said
+    if said == "contract" and all_in({"hourly", "daily"}):
+        return "per"
     if said == "contract":
         return "kind" if all_in(words.KINDS) else said
+    if said == "" and plain(column.header) in ("pay", "receive") and any_in({"fixed"}):
+        return "leg"
     if any_in(words.SIDES | words.FLOWS) or any_in(words.KINDS) or said == "kind":
         return "kind" if said in ("", "kind") or all_are(_is_kind_or_side) else said
     if all_in(words.SIDES) and (len(values) > 1 or measure):
         return "side"
-    if all_in(words.STATUSES) and any_in({"cancelled", "canceled", "void", "inactive", "expired"}):
+    if said == "" and all_are(_is_side_and_kind):
+        return "kind"
+    if all_in({*words.STATUSES, *words.NOT_HELD}) and any_in(words.NOT_HELD):
         return "status"
     if any_in(words.PRICINGS):
         return "pricing"
@@ -107,6 +151,18 @@ def _role(column: Column) -> str:
 
 def _is_kind_or_side(text: str) -> bool:
     return plain(text) in words.KINDS or plain(text) in words.SIDES
+
+
+def _is_side_and_kind(text: str) -> bool:
+    """As "Short futures" is."""
+    measure = read_measure(text)
+    return bool(words.sides_in(text) and measure.side and not measure.rest)
+
+
+def _is_rate(text: str) -> bool:
+    """As "per day" and "MMBtu/d" are. "Daily" alone may be about invoices or margins."""
+    measure = read_measure(text)
+    return bool(measure.per and not measure.rest and re.search(r"(?i)/|\bper\b", text))
 
 
 def _is_unit(text: str) -> bool:

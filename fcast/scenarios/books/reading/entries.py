@@ -5,17 +5,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from fcast.data.units import Quantity
 from fcast.errors import DataError
-from fcast.scenarios.books.names import known_products, readings
+from fcast.scenarios.books.names import readings
 from fcast.scenarios.books.reading import delivery
 from fcast.scenarios.books.reading.amounts import read_amounts
-from fcast.scenarios.books.reading.block import Block, Column, combinations
+from fcast.scenarios.books.reading.block import Block, Column, combinations, numbered
 from fcast.scenarios.books.reading.columns import Roles
-from fcast.scenarios.books.reading.measures import read_measure, unclear_part
-from fcast.scenarios.books.reading.sense import Sense, sense_of
+from fcast.scenarios.books.reading.measures import header_product, read_measure, unclear_part
+from fcast.scenarios.books.reading.sense import MANY, Sense, sense_of
 from fcast.scenarios.books.reading.statement import lot_columns, read_statement, telling_columns
 
 FORM = "The columns are contract and lots, and buy or sell for a physical volume."
@@ -92,7 +91,7 @@ def read_entries(block: Block, roles: Roles, decimal: str | None) -> list[Entrie
     others = [each for role in ("start", "end", "lot size", "currency") for each in roles[role][:1]]
     alike = combinations([*telling_columns(block, roles), *others], len(block))
     for column in (*roles["fixed price"], *lot_columns(roles)):
-        alike = pd.factorize(2 * alike + column.filled)[0]
+        alike = numbered(alike, column.filled)
     return list(_of_columns(block, roles, decimal, alike, firsts, lasts))
 
 
@@ -116,16 +115,16 @@ def _of_columns(
         values, beside = read_amounts(block, column, decimal)
         rows = np.flatnonzero(np.isfinite(values))
         header = read_measure(column.header)
-        product = (header.rest,) if known_products().coded(header.rest) else ()
-        # Rows with the same statement, words and sign are read once.
-        wording, wordings = pd.factorize(beside[rows])
-        sign = np.sign(values[rows]).astype(int) + 1
-        case, _ = pd.factorize((alike[rows] * len(wordings) + wording) * 3 + sign)
+        product = tuple(filter(None, [header_product(column.header)]))
+        is_many = np.abs(values[rows]) >= MANY
+        are_few = not is_many.any() and not (values[rows] % 1).any()
+        # Rows with the same statement, words, sign and order of size are read once.
+        case = numbered(alike[rows], beside[rows], np.sign(values[rows]), is_many)
         terms, senses = [], []
         for row in rows[np.unique(case, return_index=True)[1]]:
             said = statements[alike[row]]
             try:
-                sense = sense_of(column.header, beside[row], values[row], said, roles)
+                sense = sense_of(column.header, beside[row], values[row], said, roles, are_few)
             except DataError as error:
                 raise block.error(row, column, str(error)) from None
             senses.append(sense)

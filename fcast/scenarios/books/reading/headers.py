@@ -7,12 +7,14 @@ from fcast.scenarios.books.reading.words import plain
 
 _ROLES = {
     "option": r"(.* )?(strike|exercise|premium|put call|call put|option (type|style|right))( .*)?"
-    r"|p c|c p|pc|cp|right|option|put|call",
+    r"|p c|c p|pc|cp|right|(is )?(option|opt)|put|call|strk|implied vol(atility)?",
+    "closing": r"(close|closed|closing|exit|unwind|cancel|cancelled) (date|on)|exit (price|px)",
     "edition": r"(as of|as at|asof|cob|(report|position|statement|snapshot|valuation|business)"
     r" date)( date)?|(.* )?(version|revision|scenario|case)",
     "lot size": r"mult|(contract |price )?multiplier|(lot|contract) (size|units?)|point value"
     r"|.* per (lot|contract)",
-    "pricing": r"pricing( (type|method|basis|rule|period))?|price type|averaging|settlement type",
+    "pricing": r"pricing( (type|method|basis|rule|period))?|price (type|basis)|averaging"
+    r"|settlement type",
     "fixed price": r"(fixed|trade|deal|contract|agreed|purchase|sale|buy|sell) (price|px)( .*)?",
     "price": r"(.* )?(price|px)( .*)?",
     "currency": r"(price |trade |contract )?(currency|ccy|curr|cur)",
@@ -22,10 +24,10 @@ _ROLES = {
     r"|(qty|quantity|volume|vol) (type|basis)",
     "side": r"(.* )?(side|direction|action|b s|s b|buy sell|buy or sell|sell buy|long short|l s"
     r"|long or short|pay rec(eive)?|bought sold|purchase sale|kauf verkauf)"
-    r"( (ind|indicator|flag|code))?|bs|ls|p s|dir|sign|way|richtung|sens",
+    r"( (ind|indicator|flag|code))?|bs|ls|p s|k v|a v|dir|sign|way|richtung|sens|lado",
     "status": r"(.* )?(status|state)",
     "share": r"(.* )?(delta|share|ownership|working interest|weight|factor|probability)( %)?"
-    r"|ratio|months|(number|no) of months|term months|duration",
+    r"|ratio|months|(number|no) of months|term months|duration|remaining|hedged? %|% hedged",
     "id": r"(.* )?(id|ref|reference|ticket|conid|isin)|(trade|deal|order) ?(no|num|number|#)?|#|no",
     "owner": r"(.* )?(desk|book|portfolio|strategy|account|acct|entity|fund|site|plant)"
     r"( (name|no|number|code))?",
@@ -37,18 +39,19 @@ _ROLES = {
     r" (date|day|time|month|period|year|on|at)( .*)?|(date )?time(stamp)?|traded|opened|created",
     "start": r"(.* )?(start|begin|from|first)( (date|day|month|period|delivery))?|von|lieferbeginn",
     "end": r"(.* )?(end|to|until|through|thru)( (date|day|month|period|delivery))?"
-    r"( excl.*| incl.*)?|last (delivery )?(day|month)|bis|lieferende",
+    r"( excl.*| incl.*)?|last (delivery )?(day|month)|bis|lieferende|stop|finish",
     "year": r"((contract|delivery|del) )?(year|yr)|jahr",
     "contract": r"contracts?|(contract|delivery|del|futures?|prompt) ?(month|name|code|period|date)"
     r"( year)?|months?|mth|month year|delivery|strip|period|tenor|term|prompt|quarter|futures?"
     r"|(local |contract |bloomberg |bbg )?(symbol|ticker)|instrument( (name|code))?|security|ric"
-    r"|monat|kontrakt|lieferzeitraum|liefermonat|mois|contrat",
+    r"|monat|kontrakt|lieferzeitraum|liefermonat|mois|contrat|contrato|mes|mese|maand",
     "expiry": r"(.* )?(expiry|expiration|exp|maturity|last trad(e|ing))( .*)?|ltd|date",
     "description": r"(.* )?(description|desc|details)|name",
     "kind": r"(.* )?(type|kind|class|category)|physical financial|phys fin",
-    "product": r"(product|market|root|commodity|underlying)( (name|code|symbol))?|produkt",
+    "product": r"(product|market|root|commodity|underlying)( (name|code|symbol))?|produkt"
+    r"|produit|producto|(market|price|bidding) (area|zone)|marktgebiet",
     "shape": r"(load )?(shape|profile)|(base )?peak( off ?peak)?",
-    "location": r"(.* )?(location|hub|index|curve|grade|delivery point|zone)",
+    "location": r"(.* )?(location|hub|index|curve|grade|delivery point|zone|country)",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
 

@@ -6,18 +6,28 @@ from typing import NamedTuple
 
 from fcast.data.units import Quantity, volume_unit
 from fcast.errors import DataError
-from fcast.scenarios.books.reading.words import FLOWS, KINDS, SIDES, meaning_of, plain, subject
+from fcast.scenarios.books.names import known_products, names_a_product
+from fcast.scenarios.books.reading.words import (
+    FLOWS,
+    KINDS,
+    SIDES,
+    VARIANT,
+    meaning_of,
+    plain,
+    subject,
+)
 
 LOTS = Quantity("lots", "lots")
-_LOT_WORDS = {"lot", "lots", "contracts", "ctrs", "cts", "kontrakte"}
+_LOT_WORDS = {"lot", "lots", "contracts", "ctrs", "cts", "kontrakte", "contrats", "lotes"}
 _NOUNS = meaning_of(
-    quantity="quantity, quantities, qty, position, positions, pos, anzahl, menge, quantite",
+    quantity="quantity, quantities, qty, position, positions, pos, anzahl, menge, quantite, "
+    "cantidad, filled",
     volume="volume, volumes, vol, volumen",
     vague="amount, size, notional, net, exposure, units, hedge, hedges, hedged, balance, nominal",
 )
 _PERIODS = meaning_of(
     hour="hour, hourly, hr",
-    day="day, daily",
+    day="day, daily, pd",
     month="month, monthly, mth",
     year="year, yearly, annual, annum, yr",
     total="total",
@@ -25,7 +35,7 @@ _PERIODS = meaning_of(
 _SCALES = {"k": 1e3, "000": 1e3, "000s": 1e3, "1000s": 1e3, "thousand": 1e3, "thousands": 1e3}
 _SCALES |= {"million": 1e6, "millions": 1e6, "mn": 1e6, "mio": 1e6}
 _FILLERS = re.compile(
-    r"of|in|per|a|to|no|nr|num|number|#|open|current|filled|executed|traded|trade|deal|signed|"
+    r"of|in|per|a|to|no|nr|num|number|#|open|current|executed|traded|trade|deal|signed|"
     r"held|each|contract|delivery|leg|forecast|expected|planned|base|baseload|gas|power|oil|is|if"
     r"|20\d\d"
 )
@@ -35,6 +45,20 @@ _NO_AMOUNT = re.compile(
     r"previous|prior|change|chg|ratio|pct|percent|usd|eur|gbp|cents|interest|implied|uom|unit|type|"
     r"frequency|(lots?|contracts?|tick) size|per (lot|contract)|lot (no|number))\b|[%$€£]"
 )
+# Units and times that fcast cannot convert, and a pivot table's counts and averages.
+_UNKNOWN_UNIT = re.compile(
+    r"week(ly)?|quarter(ly)?|season(al)?|\w*boe\w*|[ns]m3|\w*btus?|\w*cfe?|cargoes|trucks|cars"
+    r"|hundreds|x\d+|count|average|avg|max|min"
+)
+# Other ways to write a time or a scale, in the words that ``read_measure`` knows.
+_RESPELT = {
+    r"(?i)\bp[./]d\b\.?|^/ ?d(ay)?$": " daily",
+    r"(?i)\bp[./]a\b\.?": " yearly",
+    r"(?i)\bdcq\b": "daily volume",
+    r"(?i)[x×*] ?1,?000\b": " thousand",
+    r"(?i)\bk(?=mmbtu|dth|th\b|therm)": "thousand ",
+    r"(?i)^last(?=\W+(in )?[kmg]w)": "load",  # German, and no last price
+}
 _SHORT_IS_POSITIVE = re.compile(
     r"(?i)(\+|positive) ?(=|is|for) ?(short|sell)|(short|sell)s? ?(=|is|are) ?(\+|positive)"
 )
@@ -83,14 +107,18 @@ class Measure(NamedTuple):
 
 @lru_cache(maxsize=2**12)
 def read_measure(text: str) -> Measure:
+    for pattern, spelling in _RESPELT.items():
+        text = re.sub(pattern, spelling, text)
     measure, words = _take_unit(text)
-    sides, rest = set(), []
+    sides, initials, rest = set(), [], []
     for word in words:
         if word in _LOT_WORDS:
             measure = measure._replace(unit=LOTS)
         elif word in FLOWS:
             sides.add(FLOWS[word])
             measure = measure._replace(kind="physical", noun="volume")
+        elif word in SIDES and len(word) == 1:
+            initials.append(word)
         elif word in SIDES and word != "by":
             sides.add(SIDES[word])
         elif word in _NOUNS:
@@ -104,6 +132,10 @@ def read_measure(text: str) -> Measure:
             measure = measure._replace(kind=KINDS[word])
         elif not _FILLERS.fullmatch(word):
             rest.append(word)
+    if rest:  # the B of "Plant B" is no purchase
+        rest += initials
+    else:
+        sides |= {SIDES[letter] for letter in initials}
     return measure._replace(side=sides.pop() if len(sides) == 1 else "", rest=" ".join(rest))
 
 
@@ -115,11 +147,22 @@ def header_measure(header: str) -> Measure | None:
     return measure if measure.is_amount else None
 
 
+def header_product(header: str) -> str:
+    """The product in a header such as "WTI lots", "Mini lots" or "Peak load (MW)", if any."""
+    rest = read_measure(header).rest
+    if re.search(VARIANT, rest) or known_products().coded(rest):
+        return rest
+    name = " ".join(word for word in plain(header).split() if not read_measure(word).is_amount)
+    return name if rest and names_a_product(name) else ""
+
+
 def unclear_part(header: str) -> str:
-    """What an amount's header says in brackets or after a stroke that may be an unknown unit."""
+    """What in an amount's header may be an unknown unit, as any word in brackets may be."""
     if turned := _SHORT_IS_POSITIVE.search(header):
         return turned[0]
     measure = read_measure(header)
+    if word := next(filter(_UNKNOWN_UNIT.fullmatch, measure.rest.split()), None):
+        return word
     parts = re.findall(r"(?i)(?:[(\[/]|\b(?:per|in) )([^)\]]*)", header)
     unknown = set(measure.rest.split()) - {"positive", "negative", "when", "for", "or", "and"}
     if measure.unit == LOTS:

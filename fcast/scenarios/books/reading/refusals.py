@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fcast.errors import DataError
+from fcast.scenarios.books.names import may_be_a_spread
 from fcast.scenarios.books.reading import words
 from fcast.scenarios.books.reading.block import Block, combinations, rows_named
 from fcast.scenarios.books.reading.columns import Roles
@@ -22,6 +23,7 @@ def check_table(block: Block, roles: Roles) -> None:
     _refuse_options(block, roles)
     _refuse_factors(block, roles)
     _refuse_repeats(block, roles)
+    _refuse_spreads(block, roles)
 
 
 def _check_widths(block: Block) -> None:
@@ -41,12 +43,16 @@ def _check_widths(block: Block) -> None:
 
 
 def _refuse_options(block: Block, roles: Roles) -> None:
+    has_volumes = any(read_measure(each.header).side in ("buy", "sell") for each in roles["amount"])
     for column in roles["option"]:
+        if has_volumes and words.plain(column.header) == "premium":  # over the index
+            continue
         block.refuse(column.filled & ~column.matching(_NOT_AN_OPTION), column, _NO_OPTIONS)
     for role in ("contract", "product", "kind", "side", "description", "pricing"):
         for column in roles[role]:
             block.refuse(column.matching(words.OPTION), column, _NO_OPTIONS)
-    for column in (*roles[""], *roles["remark"], block.headings):
+    strategies = [each for each in roles["owner"] if "strategy" in words.plain(each.header)]
+    for column in (*roles[""], *roles["remark"], *strategies, block.headings):
         block.refuse(column.matching(words.OPTION_IN_A_REMARK), column, _NO_OPTIONS)
     for column in (*roles[""], *roles["kind"]):
         letters = {text.upper() for text in column.values}
@@ -59,6 +65,17 @@ def _refuse_options(block: Block, roles: Roles) -> None:
     for title in block.titles:
         if re.search(words.OPTION_IN_A_REMARK, words.subject(title)):
             raise DataError(f"{block.grid.name}: the title {title[:60]!r} {_NO_OPTIONS}")
+
+
+def _refuse_spreads(block: Block, roles: Roles) -> None:
+    """Mar25-Apr25 is a strip, unless its header or another cell calls it a spread."""
+    is_spread = np.any([column.matching(r"(?i)spread") for column in block.columns], 0)
+    for column in roles["contract"]:
+        block.refuse(
+            column.each(may_be_a_spread, bool) & (is_spread | ("spread" in column.header.lower())),
+            column,
+            "is called a spread. Give each of its legs a row.",
+        )
 
 
 def _refuse_factors(block: Block, roles: Roles) -> None:

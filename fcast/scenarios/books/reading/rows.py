@@ -17,6 +17,7 @@ from fcast.scenarios.books.reading.words import plain
 def position_rows(block: Block, decimal: str | None) -> Block:
     """Each step tells the columns afresh, since a total's label is no side and no unit."""
     steps = {
+        "as holding nothing": _dashes,
         "as text": _remarks,
         "as cancelled or closed": _void,
         "as a total": _totals,
@@ -44,6 +45,12 @@ def _sizes(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
     return np.nan_to_num(np.reshape(values, (-1, len(block))).T)
 
 
+def _dashes(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
+    """A spreadsheet's accounting format shows zero as a dash."""
+    is_nil = _any(block, [column.matching(r"(?i)^([-–—]|nil)$") for column in roles["amount"]])
+    return is_nil & ~_any(block, [column.filled for column in roles["amount"]])
+
+
 def _remarks(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
     """A row that names a contract and no amount stays, to be refused as incomplete."""
     has_amount = _any(block, [column.filled for column in roles["amount"]])
@@ -51,11 +58,14 @@ def _remarks(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
     named = np.zeros(len(block), bool)
     for column in _naming(roles):
         some = column.at(~has_figure)
-        named[~has_figure] |= some.each(
-            lambda text: len(text.split()) <= 3 and any(map(str.isdigit, text)), bool
-        ) & ~some.matching(words.TOTAL)
+        named[~has_figure] |= some.each(_may_be_a_contract, bool) & ~some.matching(words.TOTAL)
     is_rule = _any(block, [column.matching(r"^[=_~]+$") for column in roles["amount"]])
     return ~named & (~has_amount | (is_rule & ~has_figure))
+
+
+def _may_be_a_contract(text: str) -> bool:
+    is_count_of_rows = re.search(r"(?i)\b(rows?|records?|page)\b", text)
+    return len(text.split()) <= 3 and any(map(str.isdigit, text)) and not is_count_of_rows
 
 
 def _void(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
@@ -121,7 +131,7 @@ def _subtotals(
     contract = combinations(_naming(roles), len(block))
     signed = sizes * _signs(block, roles)[:, None]
     found = np.zeros(len(block), bool)
-    for row in np.flatnonzero(rows):
+    for row in np.flatnonzero(rows).tolist():
         alike = np.flatnonzero((contract == contract[row]) & ~rows)
         earlier = np.flatnonzero(found & (contract == contract[row]))
         groups = alike, alike[(alike < row) & (alike > max(earlier, default=-1))]

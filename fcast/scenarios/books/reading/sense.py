@@ -12,6 +12,7 @@ from fcast.scenarios.books.reading.statement import Statement
 from fcast.scenarios.books.reading.words import GAINS_ON_A_RISE, plain
 
 _TRADES = ("buy", "sell")
+MANY = 1000  # a bare amount from here up is more like a volume than a number of lots
 
 
 class Sense(NamedTuple):
@@ -25,16 +26,26 @@ class Sense(NamedTuple):
     factor: float
 
 
-def sense_of(header: str, beside: str, value: float, said: Statement, roles: Roles) -> Sense:
-    """A bought future gains by a rise. A volume that will be bought at the then price loses."""
+def sense_of(
+    header: str, beside: str, value: float, said: Statement, roles: Roles, are_few: bool
+) -> Sense:
+    """A bought future gains by a rise. A volume that will be bought at the then price loses.
+
+    ``beside`` is what the cell says besides its number. ``are_few`` is whether the column holds
+    only small whole numbers, as a column of lots does.
+    """
     said = replace(said, lots=[each for each in said.lots if each != header])
     heading, cell = read_measure(header), read_measure(beside)
     measure = heading.joined(cell)
-    if not (measure.unit and len(roles["amount"]) > 1):  # else the unit is another column's
-        for unit in said.units:
-            measure = measure.joined(unit)
+    # A column of units may be about another column of amounts, or about the size of a lot.
+    if not (measure.unit and len(roles["amount"]) > 1):
+        for stated in said.units:
+            if stated.per or not (are_few and roles["lot size"]):
+                measure = measure.joined(stated)
     if measure.unit != LOTS:
         measure = measure.or_else(said.usual)
+    if are_few and _is_a_brokers_count(header, measure, said):
+        measure = measure._replace(unit=LOTS)
     said = _with_titles(said, measure, bool(heading.side or cell.side), roles)
     side = _side(heading.side, cell.side, said, value)
     kind = _kind(heading, measure, side, said)
@@ -43,15 +54,31 @@ def sense_of(header: str, beside: str, value: float, said: Statement, roles: Rol
 
     unit, guess = measure.unit, ""
     if unit is None:
-        is_volume = kind == "physical" or (kind == "swap" and heading.side in _TRADES)
-        is_volume = is_volume or (heading.noun == "volume" and (kind == "swap" or not said.kinds))
-        unit = None if is_volume else LOTS
+        unit = None if _is_volume(heading, kind, value, said) else LOTS
         is_documented = plain(header) in _TRADES and not roles["price"] and not _has_net(roles)
         guess = "usual" if is_documented or heading.kind == "physical" else "weak"
     sign = GAINS_ON_A_RISE[side] if side and value > 0 else 1
     if kind == "physical" and side in _TRADES:
         sign = -sign
-    return Sense(kind, unit, measure.per, guess, side, sign * (measure.scale or 1))
+    per = "" if unit == LOTS and measure.per == said.usual.per == "year" else measure.per
+    return Sense(kind, unit, per, guess, side, sign * (measure.scale or 1))
+
+
+def _is_a_brokers_count(header: str, measure: Measure, said: Statement) -> bool:
+    """Statements count lots under Buy, Sold or Volume, beside a trade's price or its symbol."""
+    if measure.unit or measure.per or measure.scale or measure.kind or said.kinds - {"lots"}:
+        return False
+    if not measure.side and not (measure.noun == "volume" and said.sides):
+        return False
+    has_symbol = any(map(_is_symbol, said.names)) and plain(header) not in _TRADES
+    return said.has_fixed_price or has_symbol
+
+
+def _is_volume(heading: Measure, kind: str, value: float, said: Statement) -> bool:
+    """Whether an amount with no unit is in the market's quantity, and not in lots."""
+    if kind == "swap":
+        return heading.side in _TRADES or heading.noun == "volume" or abs(value) >= MANY
+    return kind == "physical" or (heading.noun == "volume" and not said.kinds)
 
 
 def _with_titles(said: Statement, measure: Measure, has_side: bool, roles: Roles) -> Statement:
@@ -99,7 +126,7 @@ def _kind(heading: Measure, measure: Measure, side: str, said: Statement) -> str
         return "physical"
     if measure.unit is None or side not in _TRADES:
         return paper
-    if any(_is_symbol(name) for name in said.names):
+    if said.has_fixed_price or any(map(_is_symbol, said.names)):
         return paper
     raise DataError(
         f"is a {side} in {measure.unit.name}, which may be a future or a physical volume that is "

@@ -6,7 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fcast.data.units import price_unit
-from fcast.scenarios.books.names import known_products, names_a_product, names_months, readings
+from fcast.scenarios.books.names import (
+    known_products,
+    month_ending,
+    names_a_product,
+    names_months,
+    readings,
+)
 from fcast.scenarios.books.reading import words
 from fcast.scenarios.books.reading.block import Block, Column
 from fcast.scenarios.books.reading.columns import Roles, flag_word
@@ -44,18 +50,7 @@ class Statement:
 
 def telling_columns(block: Block, roles: Roles) -> list[Column]:
     """Rows that agree in these have one statement."""
-    used = (
-        "contract",
-        "year",
-        "product",
-        "shape",
-        "side",
-        "kind",
-        "flag",
-        "unit",
-        "per",
-        "pricing",
-    )
+    used = ("contract", "year", "product", "shape", *_READERS)
     return [*(each for role in used for each in roles[role]), *hinting(roles), block.headings]
 
 
@@ -68,7 +63,10 @@ def read_statement(block: Block, roles: Roles, row: int) -> Statement:
         _read_description(said, column.cell(row), column in roles["description"])
     for text in (*said.names, *said.products):
         said.kinds |= {kind for kind in ("swap", "physical") if kind in plain(text).split()}
-        said.pricing = "month_average" if "cma" in plain(text).split() else said.pricing
+        if re.search(words.AVERAGED, text):
+            said.pricing = "month_average"
+        if re.search(r"(?i)(?<!last day )financial futures", text):  # a swap that is cleared
+            said.kinds.add("swap")
     for role, read in _READERS.items():
         for column in roles[role]:
             if (text := column.cell(row)) and (problem := read(said, text, column)):
@@ -106,23 +104,50 @@ def hinting(roles: Roles) -> list[Column]:
 def _read_names(said: Statement, roles: Roles, row: int) -> None:
     """A cell that names no delivery names the product, unless it is a month that lacks its year."""
     year = next((each.cell(row) for each in roles["year"]), "")
-    for text in filter(None, (column.cell(row) for column in roles["contract"])):
-        dated = f"{text}/{year}" if text.isdecimal() else f"{text} {year}"
-        if year and not readings(text) and readings(dated):
-            said.names.append(dated)
-        elif readings(text):
+    for column in roles["contract"]:
+        if not (text := _without_qualifiers(said, column.cell(row))):
+            continue
+        text = _as_a_month(column, text, year)
+        if readings(text):
             said.names.append(text)
         elif re.fullmatch(r"20\d\d", text):
             said.names.append(f"Cal-{text}")
+            said.usual = Measure(per="year")
         else:
             said.products.append(text)
     if year and not said.names and not roles["start"]:
         said.names.append(f"Cal-{year}")
+        said.usual = Measure(per="year")
+
+
+def _without_qualifiers(said: Statement, text: str) -> str:
+    """Takes the side out of "Short Feb-25", and the product out of "Feb-25 (mini)"."""
+    if sides := words.sides_in(text):
+        said.sides |= sides
+        text = re.sub(words.SIDE_IN_A_PHRASE, "", text).replace("()", "").strip(" :-")
+    for bracketed in re.findall(r"[(\[]([^)\]]*)", text):
+        if re.search(words.VARIANT, bracketed) or names_a_product(bracketed):
+            said.products.append(bracketed)
+    return text
+
+
+def _as_a_month(column: Column, text: str, year: str) -> str:
+    """With its year, where that has a column of its own. A month's last day names that month."""
+    header = plain(column.header)
+    if text.isdecimal() and len(text) == 1 and header in ("quarter", "qtr"):
+        text = f"Q{text}"
+    dated = f"{text}/{year}" if text.isdecimal() else f"{text} {year}"
+    is_bare = not readings(text) or re.fullmatch(r"(?i)Q[1-4]|H[12]", text)
+    if year and is_bare and readings(dated):
+        return dated
+    if re.search(r"month$|period|delivery$", header) and all(map(month_ending, column.values[:60])):
+        return month_ending(text) or text
+    return text
 
 
 def _read_description(said: Statement, text: str, may_name_months: bool) -> None:
     if may_name_months and names_months(text):
-        said.names.append(text)
+        said.names.append(_without_qualifiers(said, text))
     elif known_products().described(text):
         said.hints.append(text)
 
@@ -146,6 +171,8 @@ def _side(said: Statement, text: str, column: Column) -> str | None:
         return _kind(said, text, column)
     else:
         side = words.SIDES_UNDER_THEIR_HEADER.get(plain(text))
+    if side is None and words.sides_in(text):
+        return _kind(said, re.sub(r"^\d\W+", "", text), column)
     if side is None:
         return None if plain(text) == "flat" else "is not buy, sell, long or short."
     said.sides.add(side)
@@ -165,9 +192,11 @@ def _kind(said: Statement, text: str, column: Column) -> str | None:
         said.pricing = words.PRICINGS[key]
     elif words.PLAIN_TYPES.fullmatch(key) or words.STATUSES.get(key) == "live":
         return None
+    elif key in ("quarter", "season", "year") or re.fullmatch(words.VARIANT, text):
+        said.products.append(text)
     elif not measure.rest or words.PLAIN_TYPES.fullmatch(measure.rest):
         said.kinds |= {measure.kind} - {""}
-        said.sides |= {measure.side} - {""}
+        said.sides |= {measure.side, *words.sides_in(text)} - {""}
         said.units.append(Measure(measure.unit))
     elif known_products().described(text) or names_a_product(text) or key in ("gas", "power"):
         said.products.append(text)
@@ -187,6 +216,13 @@ def _flag(said: Statement, text: str, column: Column) -> str | None:
     return None
 
 
+def _leg(said: Statement, text: str, column: Column) -> str | None:
+    """Whoever pays a swap's fixed price has bought it."""
+    if plain(text) == "fixed":
+        said.sides.add(words.SIDES_UNDER_THEIR_HEADER[plain(column.header)])
+    return None
+
+
 def _unit(said: Statement, text: str, column: Column) -> str | None:
     if price_unit(text):
         return None
@@ -200,9 +236,15 @@ def _unit(said: Statement, text: str, column: Column) -> str | None:
 def _pricing(said: Statement, text: str, column: Column) -> str | None:
     if plain(text) in ("floating", "float", "index", "default", "usual"):
         return None
-    if plain(text) not in words.PRICINGS:
+    # A fixed differential, as in "WTI CMA + 1.20", adds no risk.
+    index = re.fullmatch(r"(?i)(.*?) ?\bcma( ?[-+] ?\$?[\d.,]+)?", text)
+    if index:
+        said.pricing = "month_average"
+        said.products += filter(None, [index[1]])
+    elif plain(text) in words.PRICINGS:
+        said.pricing = words.PRICINGS[plain(text)]
+    else:
         return "is not last_day or month_average. Give a deal at a fixed price as a swap."
-    said.pricing = words.PRICINGS[plain(text)]
     return None
 
 
@@ -210,6 +252,7 @@ _READERS = {
     "side": _side,
     "kind": _kind,
     "flag": _flag,
+    "leg": _leg,
     "unit": _unit,
     "per": _unit,
     "pricing": _pricing,

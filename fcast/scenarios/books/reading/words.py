@@ -30,29 +30,32 @@ SIDES = meaning_of(
 )
 # Elsewhere these are as likely to be something else: a P is a put, and a 1 is a count.
 SIDES_UNDER_THEIR_HEADER = SIDES | meaning_of(
-    buy="p, k, pay, payer", sell="v, ss, rec, receive, receiver", long="+, 1", short="-"
+    buy="p, k, a, pay, payer", sell="v, ss, rec, receive, receiver", long="+, 1", short="-"
 )
+# The words that give a side even among others, as in "Short futures". A desk may be called Sales.
+SIDE_IN_A_PHRASE = r"(?i)\b(long|short|buy|sell|bought|sold)\b(?![ -]?(term|dated|end|side))"
 OPPOSITE = {"buy": "sell", "sell": "buy", "long": "short", "short": "long"}
 GAINS_ON_A_RISE = {"buy": 1, "long": 1, "sell": -1, "short": -1}
 # Volumes that will be bought or sold, whatever else the row says.
 FLOWS = meaning_of(
-    buy="load, demand, consumption, usage, offtake, requirement, requirements, needs, verbrauch",
-    sell="production, generation, output, erzeugung",
+    buy="load, demand, consumption, usage, offtake, requirement, requirements, needs, verbrauch, "
+    "bedarf, lastgang, consommation, consumo",
+    sell="production, generation, output, erzeugung, produktion",
 )
 KINDS = meaning_of(
     lots="future, futures, fut, futs, futures contract, commodity future, commodity futures",
     swap="swap, swaps, swp, fixed swap, fixed price swap, fixed float, fixed for floating, "
     "commodity swap, financial swap, calendar swap, cma swap, average swap, otc swap, forward, "
     "forwards, fwd",
-    physical="physical, physicals, phys, phy, physical index, cargo",
-    paper="financial, fin, paper",
+    physical="physical, physicals, phys, phy, physical index, cargo, physisch, physique",
+    paper="financial, fin, paper, finanziell",
     other="stock, stocks, stk, equity, equities, etf, bond, bonds, cash, forex, fx, fund, funds",
 )
 # Types that leave a row what it is.
 PLAIN_TYPES = re.compile(
     r"f|hedge|hedging|spec|speculative|prop|outright|strip|block|limit|lmt|market|mkt|stop|screen"
     r"|electronic|voice|exchange|cleared|listed|otc|trade|position|new|regular|normal|standard"
-    r"|internal|external|month|monthly|quarter|season|year|calendar|energy|commodity|firm|open"
+    r"|internal|external|month|monthly|calendar|energy|commodity|firm|open"
 )
 PRICINGS = meaning_of(
     last_day="last day, lastday, ld, ld1, last settlement, final settlement, expiry, bullet",
@@ -61,10 +64,13 @@ PRICINGS = meaning_of(
 )
 STATUSES = meaning_of(
     live="live, active, open, opened, filled, executed, confirmed, done, booked, validated, new, "
-    "verified, approved, cleared, matched, ok, valid, current, allocated, complete, completed",
+    "verified, approved, cleared, matched, ok, valid, current, allocated, complete, completed, "
+    "amended",
     void="cancelled, canceled, cancel, cxl, cxld, void, voided, deleted, rejected, busted, "
     "inactive, dead, expired, matured, closed, closed out, terminated, superseded, storniert",
 )
+# These show a column to be a status, whatever its header.
+NOT_HELD = {"cancelled", "canceled", "void", "inactive", "expired", "closed", "proposed", "pending"}
 CANCELLED = r"(?i)^\W*(cancell?ed|cxld?|void(ed)?|deleted|rejected|busted|storniert)\b"
 YES_OR_NO = meaning_of(yes="y, yes, true, t, x, 1, ja", no="n, no, false, f, 0, nein")
 LEVELS = meaning_of(summary="summary, order", detail="lot, detail, trade, execution, closed lot")
@@ -78,12 +84,24 @@ OPTION_IN_A_REMARK = (
     r"(?i)^((long|short|bought|sold|buy|sell|american|european|asian) )?"
     r"(puts?|calls?|options?|opt|fop|collar|straddle|strangle|swaption)$"
     r"|\b(put|call) (options?|spreads?|@? ?\$?\d+\.\d)|\d (puts?|calls?)\b|\bstrike\W+\d"
-    r"|\boptions? on\b"
+    r"|\boptions? on\b|\b(long|short|bought|sold) (puts?|calls?)\b"
 )
-TOTAL = r"(?i)\b(?:(?:grand|sub|net)[ -]?)?(?:totals?|summe|gesamt)\b|^(?:sum|net|all)\W*$"
+TOTAL = (
+    r"(?i)\b(?:(?:grand|sub|net)[ -]?)?(?:totals?|(?:zwischen|gesamt)?summe|gesamt|totale|totaal)\b"
+    r"|^(?:sum|net|gross|all)(?: positions?| lots)?\W*$"
+)
+# Words that make a product another contract than the market's own.
+VARIANT = r"(?i)\b(e-?)?(minis?|miny|micros?)\b|\b(off ?-?)?peak"
+# A product's name that says so is settled on the month's average.
+AVERAGED = r"(?i)\b(cma|average|avg|(1st|first) line)\b"
 _AROUND_A_SUBJECT = re.compile(r"\b(positions?|book|trades?|deals?|legs?|contracts|our|open)\b")
 
 
 def subject(title: str) -> str:
     """What a heading or a sheet's name is about: "short" in "Short positions"."""
     return " ".join(_AROUND_A_SUBJECT.sub(" ", plain(title)).split())
+
+
+def sides_in(text: str) -> set[str]:
+    """Those of a phrase such as "Short futures" or "2 - Sell"."""
+    return {SIDES[found[1].lower()] for found in re.finditer(SIDE_IN_A_PHRASE, plain(text))}
