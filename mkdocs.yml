@@ -67,6 +67,7 @@ nav:
       - reference/training.md
       - reference/pretraining.md
       - reference/globalnet.md
+      - reference/jointnet.md
       - reference/combination.md
       - reference/optimizer.md
   - Results:
