@@ -123,6 +123,7 @@ def add_scores(results: Results) -> None:
     for aligned, metrics in _named_spreads(results, scoring):
         parts.append(metrics)
         on_spreads += spreads_against_benchmarks(aligned, benchmarks)
+        on_ranges += ranges_against_benchmarks(aligned, benchmarks)
     outlook = _joined(results.outlook, of_series(results.spread_outlook, results))
     for aligned in align(outlook[~outlook["horizon"].isin(forecasts["horizon"].unique())]):
         unscored = replace(aligned, origins_left_out=0 * aligned.origins_left_out, left_out=[])

@@ -104,6 +104,18 @@ def test_spreads_have_their_own_verdict(results, add_models):
     assert tests["holm_pvalue"].min() == pytest.approx(8 * tests["pvalue"].min(), abs=0)
 
 
+def test_each_named_spread_has_a_verdict_on_its_ranges():
+    options = {"years": 8, "spreads": ["Mar-Apr", "Jul-Aug"]}
+    results = fcast.forecast("ar1", "synthetic", horizon=1, data_options=options)
+    pinball = results.metrics.query("metric == 'pinball'").set_index(["series", "model"])["value"]
+    rows = said(results)
+    for first, second in (("Mar", "Apr"), ("Jul", "Aug")):
+        (shown,) = rows[f"ranges of {first}-{second}", "roll-down"]
+        losses = pinball[f"{first}_less_{second}"]
+        gain = 100 * (1 - losses["ar1"] / losses["rolldown"])
+        assert float(shown.partition("%")[0]) == pytest.approx(gain, abs=0.5)
+
+
 def test_contracts_have_their_own_verdict(results):
     tests = results.tables["contract_tests"].query("model == 'ar1'")
     results.tables["contract_tests"] = tests.assign(rmse_ratio=0.8, holm_pvalue=[0.2, 0.05])

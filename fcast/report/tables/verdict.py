@@ -71,13 +71,17 @@ def _comparisons(summary: Summary, model: str) -> Iterator[_Comparison]:
     yield _Comparison("contracts", _STAYING_PUT, own(contracts))
     yield _Comparison("strips", _STAYING_PUT, own(_both_ways(_strip_tests(summary))))
     # The last benchmark is the hardest to beat, and the only one that knows carry and seasons.
+    shown = [*summary.named_spreads, *summary.spreads][:_MOST_SPREADS]
+    labels = {series: series.replace(SPREAD_JOINT, "-") for series in shown}
     for rival in rivals[-1:]:
-        for series in [*summary.named_spreads, *summary.spreads][:_MOST_SPREADS]:
-            what = f"spread {series.replace(SPREAD_JOINT, '-')}"
-            yield _Comparison(what, _name(rival), own(spreads, benchmark=rival, series=series))
-        kinds = ("price ranges", "spread ranges")
-        for what, series in zip(kinds, [WHOLE_CURVE, *summary.spreads], strict=False):
-            yield _Comparison(what, _name(rival), own(ranges, benchmark=rival, series=series))
+        against = _name(rival)
+        for series, label in labels.items():
+            tests = own(spreads, benchmark=rival, series=series)
+            yield _Comparison(f"spread {label}", against, tests)
+        yield _Comparison("price ranges", against, own(ranges, benchmark=rival, series=WHOLE_CURVE))
+        for series, label in labels.items():
+            what = "spread ranges" if len(labels) == 1 else f"ranges of {label}"
+            yield _Comparison(what, against, own(ranges, benchmark=rival, series=series))
 
 
 def _strip_tests(summary: Summary) -> pd.DataFrame:
