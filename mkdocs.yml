@@ -89,5 +89,6 @@ nav:
       - papers/sindelar.md
       - papers/baumeister-kilian.md
   - Project:
+      - upgrading.md
       - contributing.md
       - development.md
