@@ -43,7 +43,8 @@ def fetch(arguments: list[str]) -> None:
         outcomes = Request(**settings, options=data).run(products, partial(print, flush=True))
     root = next(each.archive.root for each in outcomes if len(each.archive.prices))
     next_step = ["fcast", "data=archive", f"data.root={root}", "model=auto"]
-    next_step += [f"data.archive={settings['archive']}"] * bool(settings["archive"])
+    if settings["archive"]:
+        next_step.append(f"data.archive={settings['archive']}")
     print_fetched(outcomes, shlex.join(next_step))
     if any(outcome.failures for outcome in outcomes):
         raise SystemExit(1)

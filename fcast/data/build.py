@@ -142,7 +142,7 @@ def _period_notes(
         ),
         Note.on_dates(
             f"Kept the unfinished last {period} out of the backtest; the outlook starts from it",
-            dates[len(dates) - unfinished :],
+            dates[-1:] if unfinished else dates[:0],
         ),
     ]
 

@@ -50,8 +50,12 @@ def _ways_round(dates: pd.DatetimeIndex, found: np.ndarray, frequency: str) -> s
     ways, starts, ends = [], np.r_[0, found + 1], np.r_[found, len(dates) - 1]
     first, last = max(zip(starts, ends, strict=True), key=lambda span: span[1] - span[0])
     if 2 * (last - first + 1) >= len(dates):
-        cuts = [f"data.start={dates[first]:%Y-%m-%d}"] * bool(first)
-        ways.append(" ".join(cuts + [f"data.end={dates[last]:%Y-%m-%d}"] * bool(last < ends[-1])))
+        cuts = []
+        if first > 0:
+            cuts.append(f"data.start={dates[first]:%Y-%m-%d}")
+        if last < ends[-1]:
+            cuts.append(f"data.end={dates[last]:%Y-%m-%d}")
+        ways.append(" ".join(cuts))
     for coarser in {"daily": ("weekly", "monthly"), "weekly": ("monthly",)}.get(frequency, ()):
         if not len(gaps(dates, coarser)):
             ways.append(f"data.frequency={coarser}")

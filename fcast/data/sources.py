@@ -74,6 +74,7 @@ def products_in(config: Mapping[str, Any]) -> list[str]:
 
 
 def panel_from_config(config: Mapping[str, Any]) -> Panel:
+    panel: Panel
     if config["source"] == "oil_market":
         from fcast.data.oil import oil_market_panel
 

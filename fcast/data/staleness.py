@@ -33,7 +33,8 @@ def stale_warnings(quotes: Quotes, last: pd.Timestamp) -> tuple[str, ...]:
         )
     if len(behind := _contracts_behind(quotes.table, last)):
         named = [f"{name} ({day:%Y-%m-%d})" for name, day in behind.iloc[:_MOST_NAMED].items()]
-        named += ["..."] * (len(behind) > _MOST_NAMED)
+        if len(behind) > _MOST_NAMED:
+            named.append("...")
         warnings.append(
             f"These contracts' quotes are stale, and stop before {last:%Y-%m-%d}: "
             f"{', '.join(named)}. They get no forecast. {fix}"

@@ -80,10 +80,11 @@ def last_date_warnings(quotes: Quotes, last: pd.Timestamp) -> tuple[str, ...]:
             "stop earlier with data.end."
         )
     elif missing := _holes(recent):
+        others = " and others" if len(missing) > 6 else ""
         warnings.append(
-            f"The last date, {last:%Y-%m-%d}, has no price for {', '.join(missing[:6])}"
-            f"{' and others' * (len(missing) > 6)}. The forecast starts from a curve that is drawn "
-            "across that hole. Add the missing quotes, or stop earlier with data.end."
+            f"The last date, {last:%Y-%m-%d}, has no price for {', '.join(missing[:6])}{others}. "
+            "The forecast starts from a curve that is drawn across that hole. Add the missing "
+            "quotes, or stop earlier with data.end."
         )
     if (newest := table["date"].max()) > last:
         warnings.append(

@@ -50,8 +50,10 @@ def refuse_mixed_series(table: Table, published: int | None) -> None:
         return
     rows, dates, taken = found
     known = [column for column in (published, series_column(table)) if column is not None]
-    keys = pd.DataFrame({"date": dates, **{column: table.codes(column, rows) for column in known}})
-    telling = []
+    keys = pd.DataFrame({"date": dates})
+    for column in known:
+        keys[f"by {column}"] = table.codes(column, rows)
+    telling: list[int] = []
     for column in _labelling_columns(table, rows, [*taken, *known]):
         with_it = keys.assign(**{f"by {column}": table.codes(column, rows)})
         # One date in ten, since a late correction with a remark beside it is no second series.
@@ -90,5 +92,5 @@ def _plain(text: Any) -> str:
 
 
 def _listed(texts: list[str]) -> str:
-    more = f" and {len(texts) - _SHOWN} more" * (len(texts) > _SHOWN)
+    more = f" and {len(texts) - _SHOWN} more" if len(texts) > _SHOWN else ""
     return ", ".join(map(repr, texts[:_SHOWN])) + more

@@ -42,7 +42,7 @@ class Lag:
         )
 
     def __str__(self) -> str:
-        return f"{self.count} {self.unit}{'s' * (self.count != 1)}"
+        return f"1 {self.unit}" if self.count == 1 else f"{self.count} {self.unit}s"
 
     def after(self, days: np.ndarray, business_days: np.busdaycalendar) -> np.ndarray:
         if self.unit == "business day":
@@ -67,7 +67,7 @@ class Schedule:
         undated, timings = np.isnat(released), []
         if not undated.all():
             early = int((released < dates).sum())
-            remark = f" (which for {early:,} is before its own date)" * bool(early)
+            remark = f" (which for {early:,} is before its own date)" if early else ""
             timings.append(f"on its release date{remark}")
         if undated.any():
             which = f" for {dates[undated][0]}" if timings else ""
@@ -98,7 +98,8 @@ class Schedule:
             f"Held figures back until their date in {label}, which may be their release (set the "
             "entry's released to that column, or to false)"
         )
-        timing += f", and not before its {label}" * bool(held_back.any())
+        if held_back.any():
+            timing += f", and not before its {label}"
         return np.where(held_back, stated, lagged), timing, Note.on_dates(what, dates[held_back])
 
     def _lagged(

@@ -32,9 +32,10 @@ def archive_quotes(folder: Path, config: Mapping[str, Any]) -> Quotes:
     market = find_market(name, config.get("markets"))
     archive = Archive(folder, market.root)
     if archive.prices.empty:
+        of_product = f" of {market.root}" if given else ""
         others = f", only {', '.join(products)}" if products else ""
         raise DataError(
-            f"The archive {folder} has no prices{f' of {market.root}' * bool(given)}{others}. "
+            f"The archive {folder} has no prices{of_product}{others}. "
             f"Run fcast fetch {market.root}, or name another folder with data.archive."
         )
     table = archive.prices[["date", "delivery", "expiry", "price"]]

@@ -34,7 +34,7 @@ def oil_market_panel(config: Mapping[str, Any]) -> OilPanel:
     is_real = config["price"] == "real" or (config["price"] is None and not is_sample)
     targets = _targets(config["targets"], found, is_real, downloads)
     dollars, unit = _dollars(config["base"], found["cpi"]) if is_real else (1.0, "USD/bbl")
-    needed = [*targets, *["cpi"] * is_real]
+    needed = [*targets, "cpi"] if is_real else targets
     found = _within_dates(found, needed, config)
     check_figures(found)
 
@@ -107,10 +107,13 @@ def _check_settings(config: Mapping[str, Any]) -> None:
 def _targets(
     given: Any, found: Mapping[str, Monthly], is_real: bool, downloads: list[Download]
 ) -> list[str]:
-    listed = list(given) if isinstance(given, list | tuple) else [given] * (given is not None)
+    if given is None:
+        given = []
+    listed = list(given) if isinstance(given, list | tuple) else [given]
     targets = [validate.one_of("data.targets", name, TARGETS) for name in dict.fromkeys(listed)]
     targets = targets or [name for name in TARGETS if name in found] or ["wti"]
-    for role in [*targets, *["cpi"] * is_real]:
+    needed = [*targets, "cpi"] if is_real else targets
+    for role in needed:
         if role not in found:
             other = ", or use data.price=nominal" if role == "cpi" else ""
             raise DataError(

@@ -30,7 +30,8 @@ def without_gaps(series: Monthly, allow_gaps: bool, is_needed: bool) -> Monthly:
             ways.append(f"start later with data.start={month_name(faults[-1] + 1)}")
         elif (months < faults[0]).mean() >= 0.5:
             ways.append(f"stop sooner with data.end={month_name(faults[0] - 1)}")
-        ways += [f"leave the series out with data.columns.{series.role}=false"] * (not is_needed)
+        if not is_needed:
+            ways.append(f"leave the series out with data.columns.{series.role}=false")
         raise DataError(
             f"{series} has no figure for {month_name(faults[-1])}{count}. {', '.join(ways)}, or "
             "repeat the month before with data.allow_gaps=true."

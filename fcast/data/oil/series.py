@@ -72,7 +72,7 @@ class Monthly:
         partial = final.index[[0, -1]][[first.day > 7, left > (4 if weekly else _closed(last))]]
         note = Note.on_dates(f"Dropped part of a month of {role}", month_starts(partial))
         is_own_note = not role.startswith("futures_") or role == "futures_01"
-        return cls(role, str(download), final.drop(partial), None, (note,) * is_own_note)
+        return cls(role, str(download), final.drop(partial), None, (note,) if is_own_note else ())
 
     @classmethod
     def of_vintages(cls, role: str, download: Download, is_index: bool) -> Self:

@@ -1,6 +1,8 @@
 """From quotes of months, quarters, seasons and years to a price for every month."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,8 +31,9 @@ def with_every_month(quotes: Quotes) -> Quotes:
     """
     table, market, counts = quotes.table, quotes.market, quotes.month_counts
     if (counts == 1).all():
-        ends = ["delivery_end"] * quotes.has_delivery_ends
-        return replace(quotes, table=table.drop(columns=ends)) if ends else quotes
+        if quotes.has_delivery_ends:
+            return replace(quotes, table=table.drop(columns="delivery_end"))
+        return quotes
     days, day = np.unique(as_days(table["date"]), return_inverse=True)
     firsts = table["delivery"].to_numpy("M8[M]").astype(int)
     _, example, product = np.unique(
@@ -109,21 +112,37 @@ def _smooth_days(found: list[Stretch]) -> Note:
     return Note(_SMOOTH, int(bool(days)), (f"{days[0]} to {days[-1]}",) if days else ())
 
 
+class _Disagreement(NamedTuple):
+    size: float
+    day: np.datetime64
+    first_month: np.datetime64
+    months: int
+    quote: float
+    implied: float
+
+
 def _disagreements(found: list[Stretch], market: Market) -> Note:
     """The largest first. Only a product that follows from shorter ones can be missed."""
-    cases = []
-    for each in found:
-        implied = each.curves @ each.listing.averages.T
-        misses = np.abs(each.prices - implied)
-        allowed = np.minimum(_DISAGREEMENT, _DISAGREEMENT_SHARE * each.levels.mean(1))
-        cases += [
-            (misses[at], each, *at, implied[at])
-            for at in zip(*np.nonzero(misses > allowed[:, None]), strict=True)
-        ]
-    examples = []
-    for _, each, day, product, price in sorted(cases, key=lambda case: -case[0])[:5]:
-        first, stop = each.listing.firsts[product], each.listing.stops[product]
-        name = strip_name(market, first.astype("M8[M]"), stop - first)
-        quote = each.prices[day, product]
-        examples.append(f"{name} on {each.days[day]} at {quote:.6g} against {price:.4g}")
-    return Note(_DISAGREE, len(cases), tuple(examples))
+    cases = [case for stretch in found for case in _missed_quotes(stretch)]
+    examples = tuple(
+        f"{strip_name(market, case.first_month, case.months)} on {case.day} at {case.quote:.6g} "
+        f"against {case.implied:.4g}"
+        for case in sorted(cases, key=lambda case: -case.size)[:5]
+    )
+    return Note(_DISAGREE, len(cases), examples)
+
+
+def _missed_quotes(stretch: Stretch) -> Iterator[_Disagreement]:
+    listing = stretch.listing
+    implied = stretch.curves @ listing.averages.T
+    misses = np.abs(stretch.prices - implied)
+    allowed = np.minimum(_DISAGREEMENT, _DISAGREEMENT_SHARE * stretch.levels.mean(1))
+    for day, product in np.argwhere(misses > allowed[:, None]):
+        yield _Disagreement(
+            size=misses[day, product],
+            day=stretch.days[day],
+            first_month=listing.firsts[product].astype("M8[M]"),
+            months=listing.stops[product] - listing.firsts[product],
+            quote=stretch.prices[day, product],
+            implied=implied[day, product],
+        )

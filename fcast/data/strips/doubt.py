@@ -71,6 +71,8 @@ def _shocks(listing: Listing, tier: str) -> np.ndarray:
 
 def _size(past: pd.DataFrame, tier: str, is_seasonal: bool) -> float:
     errors = past.loc[past["tier"] == tier, "error"].to_numpy()[-_RECENT_SPLITS[tier] :]
-    weight = _WEIGHT_AT_FIRST * (len(errors) < _RECENT_SPLITS[tier])
-    squares = weight * _AT_FIRST[tier][is_seasonal] ** 2 + (errors**2).sum()
+    weight = _WEIGHT_AT_FIRST if len(errors) < _RECENT_SPLITS[tier] else 0
+    without_seasons, with_seasons = _AT_FIRST[tier]
+    at_first = with_seasons if is_seasonal else without_seasons
+    squares = weight * at_first**2 + (errors**2).sum()
     return float(np.sqrt(squares / (weight + len(errors))))

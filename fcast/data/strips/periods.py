@@ -27,7 +27,8 @@ def delivery_weights(market: Market, months: ArrayLike) -> np.ndarray:
 
 def strip_name(market: Market, first: np.datetime64, count: int) -> str:
     """Such as ``Q1-25``, ``Win-24`` or ``Jan25-Feb25``. Books take each of these names."""
-    start, end = (np.datetime64(first, "M") + step for step in (0, count - 1))
+    start = first.astype("datetime64[M]")
+    end = start + (count - 1)
     year, month = start.item().year, start.item().month
     summer, winter = (market.season(name, year) for name in ("summer", "winter"))
     words = {(3 * quarter - 2, 3): f"Q{quarter}" for quarter in (1, 2, 3, 4)}

@@ -47,7 +47,9 @@ def stretches(days: np.ndarray, products: Listing, prices: np.ndarray) -> Iterat
         # Until quotes have gone round the year, a season cannot be told from a trend.
         fill = Interpolation(listing, is_seasonal=bool(seen_in_part_of_year.all()))
         levels = price_levels(fill.through(own_prices, np.zeros(len(months))))
-        premiums = pattern.premiums(fill, days[rows], own_prices, levels) * fill.is_seasonal
+        premiums = pattern.premiums(fill, days[rows], own_prices, levels)
+        if not fill.is_seasonal:  # the pattern has still learnt from these days
+            premiums = np.zeros_like(premiums)
         curves = fill.through(own_prices, premiums)
         unsplit, known = curves[0], listing
         if before is not None:

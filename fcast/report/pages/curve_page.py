@@ -18,7 +18,10 @@ _RANGE_80 = 1.2816  # standard deviations
 
 def render_curve(quotes: Quotes) -> str:
     months = last_curve(quotes)
-    curve = [Item(_chart(quotes, months)), Item(curve_months(quotes, months), folded=True)]
+    curve = [
+        Item(_chart(quotes, months), wide=True),
+        Item(curve_months(quotes, months), folded=True),
+    ]
     notes = [Item(wording.data_note(asdict(note), 5)) for note in quotes.notes]
     sections = [Section("The monthly curve", curve), Section("Dropped or assumed", notes)]
     return render_page(
@@ -29,8 +32,10 @@ def render_curve(quotes: Quotes) -> str:
 def _chart(quotes: Quotes, months: pd.DataFrame) -> Chart:
     middles, prices = months["delivery"] + pd.Timedelta(days=14), months["price"]
     low, high = (prices + side * _RANGE_80 * months["doubt"] for side in (-1, 1))
-    marks = [Mark(middles, low, "80% range of the shape", "band", high, tone=3)]
-    marks = [*(marks * bool(months["doubt"].any())), Mark(middles, prices, "monthly curve")]
+    marks = []
+    if months["doubt"].any():
+        marks.append(Mark(middles, low, "80% range of the shape", "band", high, tone=3))
+    marks.append(Mark(middles, prices, "monthly curve"))
     if months["quoted"].any():
         marks.append(Mark(middles, prices.where(months["quoted"]), "quoted months", "dots"))
     if quotes.strips is not None:

@@ -20,7 +20,8 @@ def last_curve(quotes: Quotes) -> pd.DataFrame:
 
 def curve_title(quotes: Quotes) -> str:
     label = quotes.market.label or quotes.source
-    return f"{label}, {quotes.table['date'].iloc[-1]:%Y-%m-%d}" + ", SYNTHETIC" * quotes.synthetic
+    title = f"{label}, {quotes.table['date'].iloc[-1]:%Y-%m-%d}"
+    return f"{title}, SYNTHETIC" if quotes.synthetic else title
 
 
 def curve_summary(quotes: Quotes, months: pd.DataFrame) -> str:
@@ -45,7 +46,8 @@ def curve_months(quotes: Quotes, months: pd.DataFrame) -> Table:
         for row in months.itertuples()
     ]
     header = ["month", "", quotes.market.unit, "doubt"]
-    return Table("Prices by month", header, rows, 2, [_DOUBT] * (not months["quoted"].all()))
+    notes = [] if months["quoted"].all() else [_DOUBT]
+    return Table("Prices by month", header, rows, 2, notes)
 
 
 def _month(delivery: pd.Timestamp) -> str:

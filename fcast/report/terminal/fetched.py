@@ -28,7 +28,8 @@ class Fetched:
     def count(self, merged: Merged) -> None:
         self.replies += 1
         self.added += merged.added
-        self.differences += [merged.differences] * bool(len(merged.differences))
+        if len(merged.differences):
+            self.differences.append(merged.differences)
 
     def revisions(self) -> pd.DataFrame:
         """Where a source has changed its own price."""

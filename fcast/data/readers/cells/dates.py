@@ -112,7 +112,7 @@ def time_of_day(text: str, is_date: bool) -> float | None:
     Only in a date can bare digits hold a time: a serial day, 202403151630, or a count since 1970.
     """
     if clock := re.search(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?", text, re.IGNORECASE):
-        hours = int(clock[1]) % 12 + 12 * (clock[4].upper() == "PM") if clock[4] else int(clock[1])
+        hours = _hour_of_24(int(clock[1]), clock[4])
         return 3600 * hours + 60 * int(clock[2]) + float(clock[3] or 0)
     bare = re.fullmatch(r"(\d{5}|\d{9,19})(?:[.,](\d+))?", text) if is_date else None
     if bare is None:
@@ -182,6 +182,12 @@ def _utc_minutes(clock: re.Match[str]) -> int | None:
     hour, minute, half, zone, sign, hours_east, minutes_east = clock.groups()
     if not sign and (zone or "").upper() not in ("Z", "UTC", "GMT"):
         return None
-    hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
+    hours = _hour_of_24(int(hour), half)
     east = 60 * int(hours_east or 0) + int(minutes_east or 0)
     return 60 * hours + int(minute) + (east if sign == "-" else -east)
+
+
+def _hour_of_24(hour: int, am_or_pm: str | None) -> int:
+    if not am_or_pm:
+        return hour
+    return hour % 12 + (12 if am_or_pm.upper() == "PM" else 0)

@@ -77,7 +77,7 @@ class Holdings:
         if second in held and wanted != root.upper():  # CA picks out whatever CA is here
             wanted = second
         wanted = wanted or (named[0] if len(named) == 1 else "")
-        kept = self._kept(wanted, *[""] * (not root))
+        kept = self._kept(wanted) if root else self._kept(wanted, "")
         if root and wanted not in held:
             kept = [[self._mentions(root, b, item) for item in b.items] for b in self.blocks]
         pairs = zip(self._called, kept, strict=True)
@@ -179,7 +179,9 @@ class Holdings:
 
     def _several(self, root: str) -> DataError:
         listed = self.listed()
-        shown = [key.replace(",", "") for key in listed[:40]] + ["..."] * (len(listed) > 40)
+        shown = [key.replace(",", "") for key in listed[:40]]
+        if len(listed) > 40:
+            shown.append("...")
         whole = {
             called.root
             for block, row in zip(self.blocks, self._called, strict=True)
@@ -187,12 +189,11 @@ class Holdings:
             if item.name not in self.names or self.names[item.name].kind != "other"
         }
         partial = ", ".join(sorted(self._held.keys() - whole - {""})[:10])
-        return DataError(
-            f"{self.source} holds {f'no single product {root!r}' if root else 'several products'}. "
-            f"Set data.root to one of: {', '.join(shown)}."
-            + f" Of these, fcast cannot use {partial}, for lack of whole months."
-            * bool(partial)
-        )
+        holds = f"no single product {root!r}" if root else "several products"
+        message = f"{self.source} holds {holds}. Set data.root to one of: {', '.join(shown)}."
+        if partial:
+            message += f" Of these, fcast cannot use {partial}, for lack of whole months."
+        return DataError(message)
 
     def _refuse_another_market(self, root: str, wanted: Market) -> None:
         """To ask for one known market and give the sure code of another is a slip."""

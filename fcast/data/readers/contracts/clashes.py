@@ -58,7 +58,7 @@ class Clash:
         working = [way for way, count in assumptions.items() if count == min(assumptions.values())]
         in_one_table = self.blocks[0].table is self.blocks[1].table
         drops = self.lost <= 1 or 2 * self.lost < self.count
-        advice = [f"Tell them apart with {', or with '.join(working[:3])}."] * bool(working)
+        advice = [f"Tell them apart with {', or with '.join(working[:3])}."] if working else []
         if working and not in_one_table:
             advice = [
                 "If each file or sheet is one contract, name it so, as in CLZ2024. If they are "

@@ -36,16 +36,20 @@ class Evidence:
         if not len(self.rows["date"]):
             return ""
         dates_tell = not is_quoted_in_delivery(self.market)
-        if (why := self._other_expiries() * dates_tell) or self._is_sure:
+        if dates_tell and (why := self._other_expiries()):
             return why
+        if self._is_sure:
+            return ""
         words = (other_market_in(text, self.market.root) for text in texts_near(*self._first_quote))
         if word := next(filter(None, words), ""):
             return f"the file speaks of {word}"
         if self._unit and self._unit.currency != self.market.currency:
             return f"the prices are in {self._unit.currency}"
         # Curves with strips often show the month in delivery too, whatever their market.
-        dates_tell &= not any(name.period for name in self.names)
-        return self._other_contracts() * dates_tell or self._other_prices()
+        has_strips = any(name.period for name in self.names)
+        if dates_tell and not has_strips and (why := self._other_contracts()):
+            return why
+        return self._other_prices()
 
     def prices_fit(self, market: Market) -> bool:
         """Whether that market has traded at the first prices, in whole money or in hundredths."""
@@ -129,4 +133,6 @@ class Evidence:
         late = dates > self.market.last_trade(months) + 7
         moving = pd.Series(prices[late]).groupby(months[late].view(int)).nunique() > 1
         due = self.market.last_trade(np.unique(months)) + 9 < dates.max()
-        return "its contracts trade on after they would expire" * bool(moving.sum() > due.sum() / 2)
+        if moving.sum() > due.sum() / 2:
+            return "its contracts trade on after they would expire"
+        return ""

@@ -69,7 +69,7 @@ def _beside_strips(meant: dict[str, tuple[Name, ...]]) -> dict[str, tuple[Name, 
     settled = dict(meant)
     for text, (name, *_) in meant.items():
         if name.kind == "number" and re.fullmatch(r"20\d\d", text):
-            settled[text] = (Name.of_period(Period("year", year=int(text), count=12)),)
+            settled[text] = (Name.of_period(Period("year", year=int(text), length=12)),)
         elif name.kind == "day" and not text.endswith("-01"):
             settled[text] = (Name("other"),)
     return settled

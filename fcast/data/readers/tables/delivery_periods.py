@@ -12,7 +12,7 @@ from fcast.data.readers.cells.dates import full_year, month_number, written_date
 
 
 class Period(NamedTuple):
-    """``count`` months from ``month`` of ``year``, and what was written before them.
+    """``length`` months from ``month`` of ``year``, and what was written before them.
 
     ``kind`` is ``month``, ``quarter``, ``half``, ``year``, or ``months`` for any other run of them.
     The months of a ``summer``, a ``winter`` and a ``gas year`` depend on the market. ``days`` is
@@ -23,7 +23,7 @@ class Period(NamedTuple):
     product: str = ""
     year: int = 0
     month: int = 1
-    count: int = 0
+    length: int = 0
     may_be_spread: bool = False  # as Jan25-Mar25 is in some price files
 
     def months(self, market: Market) -> np.ndarray:
@@ -32,7 +32,7 @@ class Period(NamedTuple):
             return market.season(self.kind, self.year)
         if self.kind == "gas year":
             return market.season("winter", self.year)[0] + np.arange(12)
-        return _month(self.year, self.month) + np.arange(self.count)
+        return _month(self.year, self.month) + np.arange(self.length)
 
 
 MONTHS_IN = {"month": 1, "quarter": 3, "half": 6, "year": 12}
@@ -105,12 +105,13 @@ def period_between(first: np.datetime64, end: np.datetime64) -> Period:
 
     A peak contract may give its first and last weekdays. Stamps in UTC fall on the evening before.
     """
-    first, end = np.datetime64(first, "D"), np.datetime64(end, "D")
-    start, stop = (np.datetime64(day + 3, "M") for day in (first, end))
-    first_day, day_after = np.datetime64(start, "D"), np.datetime64(stop, "D")
+    first, end = first.astype("datetime64[D]"), end.astype("datetime64[D]")
+    start, stop = ((day + 3).astype("datetime64[M]") for day in (first, end))
+    first_day, day_after = start.astype("datetime64[D]"), stop.astype("datetime64[D]")
     in_utc = first == first_day - 1
+    last_day = day_after - (2 if in_utc else 1)
+    is_whole = (first == first_day or in_utc) and last_day <= end <= day_after
     weekdays = np.busday_offset(first_day, 0, "forward"), np.busday_offset(day_after, -1, "forward")
-    is_whole = (first == first_day or in_utc) and day_after - 1 - int(in_utc) <= end <= day_after
     if stop <= start or not (is_whole or (first, end) == weekdays):
         return Period("days")
     return _run_of_months(start, stop - 1)
@@ -170,7 +171,7 @@ def _by_name(text: str) -> Period | None:
     if kind == "year" and more_years >= 0 and (more_years < 2 or match["joint"] == "-"):
         return _run_of_months(_month(year, 1), _month(year + more_years, 12), product)
     if kind in ("winter", "gas year") and more_years in (0, 1):  # each runs into the next year
-        return Period(kind, product, year, count=12 * (kind == "gas year"))
+        return Period(kind, product, year, length=12 if kind == "gas year" else 0)
     if more_years:
         return None
     if kind == "summer":
@@ -209,7 +210,7 @@ def _by_dates(text: str) -> Period | None:
             days[1] = days[1].astype("datetime64[M]") + 1
         if days[0] <= days[1]:
             found.append(period_between(*days))
-    return max(found, key=lambda period: period.count, default=None)
+    return max(found, key=lambda period: period.length, default=None)
 
 
 def _as_days(text: str) -> Period | None:

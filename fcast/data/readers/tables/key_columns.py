@@ -45,7 +45,8 @@ class Keys(Columns):
         # Above the dates may stand what the header's row is, as in "Expiry,2020-03-27,2020-05-27".
         no_fields = not any(split_field(name)[0] for name in table.names[1:])
         has_names = len(table.header) > 1 or any(map(self.meanings, table.names[1:]))
-        return next(iter(free + periods + [0] * (0 in dated and has_names and no_fields)), None)
+        first_column = 0 if 0 in dated and has_names and no_fields else None
+        return next(iter(free + periods), first_column)
 
     def lies_ahead(self, column: int) -> bool:
         """Whether too many of a column's dates are yet to come for quotes to be dated by it."""

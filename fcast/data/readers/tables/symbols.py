@@ -117,7 +117,7 @@ def _with_periods(text: str) -> tuple[Name, ...]:
         text = f"{load[2]} {load[1]}"
     found = meanings(text)
     period = read_period(without_vendor_marks(_BRACKETS.sub(" ", text)))
-    if period is None or (period.may_be_spread and period.count <= 2):
+    if period is None or (period.may_be_spread and period.length <= 2):
         return found
     is_nearby = period.kind == "days" and any(name.kind in ("rank", "maturity") for name in found)
     return found if is_nearby else (Name.of_period(period),)  # KW 2 is wheat, and no week

@@ -98,7 +98,8 @@ class Table:
 
     def column_name(self, column: int) -> str:
         label = self.names[column] or "".join(self.labels(column)[:1])
-        return f"column {self._columns_before + column + 1}" + (f" ({label[:60]!r})" * bool(label))
+        numbered = f"column {self._columns_before + column + 1}"
+        return f"{numbered} ({label[:60]!r})" if label else numbered
 
     def between(self, first: int, end: int) -> "Table":
         """Some columns, as a table of their own."""

@@ -41,7 +41,7 @@ def _ends_before(block: Block, column: Column, starts: np.ndarray, ends: np.ndar
         stops = (spans[:, 1].astype("M8[M]") + later).astype("M8[D]")
         periods = map(period_between, spans[:, 0], stops)
         return len(spans) > 0 and all(
-            each.kind != "months" or (each.month, each.count) in ((4, 6), (10, 6))
+            each.kind != "months" or (each.month, each.length) in ((4, 6), (10, 6))
             for each in periods
         )
 

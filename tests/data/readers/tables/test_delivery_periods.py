@@ -77,4 +77,4 @@ def test_days_weeks_and_weekends_have_no_months():
 )
 def test_first_and_last_days(first, end, expected):
     period = period_between(np.datetime64(first), np.datetime64(end))
-    assert (span(period) if period.count else None) == expected
+    assert (span(period) if period.length else None) == expected
