@@ -62,8 +62,8 @@ def even_normals(draws: int, columns: int, seed: int) -> Tensor:
     return torch.special.ndtri(sequence.draw(draws, dtype=torch.float64).clamp(1e-9, 1 - 1e-9))
 
 
-def cholesky(covariance: Tensor, size: Tensor | None = None) -> Tensor:
-    """Of covariances that may be singular. Their rounding errors go with the variances ``size``."""
-    size = covariance.diagonal(dim1=-2, dim2=-1) if size is None else size
-    jitter = _JITTER * size.amax(-1, keepdim=True).clamp(min=1e-100).expand_as(size)
+def cholesky(covariance: Tensor) -> Tensor:
+    """Of covariances that may be singular."""
+    variances = covariance.diagonal(dim1=-2, dim2=-1)
+    jitter = _JITTER * variances.amax(-1, keepdim=True).clamp(min=1e-100).expand_as(variances)
     return torch.linalg.cholesky(covariance + torch.diag_embed(jitter))

@@ -11,7 +11,7 @@ from fcast.model.ewma_joint import PAST_DATES, recent_weights
 from fcast.model.joint import cholesky, even_normals
 from fcast.model.slots import Slots
 
-_FACTORS = 4  # principal components of each curve: level, slope, and two for its bends
+LINKED_COMPONENTS = 4  # of each curve: level, slope, and two for its bends
 _LAG = 3  # dates that a change spans, since exchanges settle at different hours
 _HALF_LIFE = 30.0  # in dates; on six pairs of markets before 2010, 25 to 60 did about as well
 
@@ -27,9 +27,9 @@ class Shocks:
         self._recent = _recent_changes(markets) if markets[1:] else []
 
     def step(self, roots: Sequence[Tensor], alive: Sequence[Tensor]) -> list[tuple[Tensor, Tensor]]:
-        """For each market, origin × path × slot moves, and origin × path shocks to its storms.
+        """For each market, origin × path × slot normals, and origin × path shocks to its storms.
 
-        The moves have the covariance ``root @ root.T``. The shocks are standard normal.
+        Within a market all are independent and standard. Its ``root`` turns normals into moves.
         """
         order = torch.from_numpy(self._order.permutation(len(self._draws[0])))
         draws = [each[order] for each in self._draws]
@@ -39,8 +39,7 @@ class Shocks:
         )
         if self._recent:
             normals, storms = self._correlated(normals, storms, roots, alive)
-        moves = [normal @ root.mT.float() for normal, root in zip(normals, roots, strict=True)]
-        return list(zip(moves, storms, strict=True))
+        return list(zip(normals, storms, strict=True))
 
     def _correlated(
         self,
@@ -91,7 +90,7 @@ def _components(changes: Tensor, alive: Tensor) -> tuple[Tensor, Tensor]:
     """Origin × slot × factor portfolios, largest first, and their returns scaled to length one."""
     changes = changes * alive[:, None]
     variances, portfolios = (
-        each.flip(-1)[..., :_FACTORS] for each in torch.linalg.eigh(changes.mT @ changes)
+        each.flip(-1)[..., :LINKED_COMPONENTS] for each in torch.linalg.eigh(changes.mT @ changes)
     )
     portfolios = portfolios * torch.where(portfolios.sum(1, keepdim=True) < 0, -1, 1)
     has_moved = variances > 1e-12 * variances[:, :1]

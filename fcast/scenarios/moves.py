@@ -65,7 +65,7 @@ class Moves:
     def is_daily(self) -> bool:
         """Whether most of the latest dates are a weekday apart."""
         latest = self.days[-21:]
-        return len(latest) > 1 and np.median(np.busday_count(latest[:-1], latest[1:])) <= 1
+        return len(latest) > 1 and bool(np.median(np.busday_count(latest[:-1], latest[1:])) <= 1)
 
     def row(self, day: np.datetime64) -> int:
         return int(self.days.searchsorted(day, "right")) - 1

@@ -17,7 +17,7 @@ from torch import Tensor
 from fcast.backtest.joint import JointShape, JointShapes
 from fcast.model.joint import cholesky
 from fcast.model.slots import Slots
-from fcast.scenarios.comovement import Shocks
+from fcast.scenarios.comovement import LINKED_COMPONENTS, Shocks
 from fcast.scenarios.marginals import Marginals, centred, stretched
 
 WEEKDAYS = np.busdaycalendar()
@@ -67,11 +67,31 @@ def draw_changes(
     shocks = Shocks([outlook.slots for outlook in outlooks], paths, seed)
     with torch.no_grad():
         for time in _steps(np.hstack([walk.stops for walk in walks])).T:
-            roots = [walk.plan_step(time) for walk in walks]
-            steps = shocks.step(roots, [walk.alive for walk in walks])
-            for walk, step in zip(walks, steps, strict=True):
-                walk.take_step(*step)
+            for walk in walks:
+                walk.move_clock(time)
+            steps = shocks.step([walk.root for walk in walks], [walk.alive for walk in walks])
+            for walk, kept, step in zip(walks, _shares_kept(walks), steps, strict=True):
+                walk.take_step(kept, *step)
     return [walk.recorded for walk in walks]
+
+
+def _shares_kept(walks: Sequence["_Walk"]) -> list[Tensor]:
+    """For each market, origin × component: the correlation of a score before and after the step.
+
+    Steps are independent if each component keeps the share that is due to it. Widths peak at
+    expiries, though, which would use up the variance of the steps to come. So on the way to a
+    wanted date all components step as Brownian motions do.
+
+    The components that link the markets keep the same share in all. Otherwise one market would
+    stand still while another moved, and a hedge between them would seem to fail.
+    """
+    dues = [walk.due.clone() for walk in walks]
+    linked = min(LINKED_COMPONENTS, *(due.shape[1] for due in dues))
+    shared = torch.stack([due[:, :linked] for due in dues]).log().mean(0).exp()
+    for due in dues:
+        due[:, :linked] = shared
+    is_wanted = torch.from_numpy(np.any([walk.is_wanted.any(1) for walk in walks], 0))[:, None]
+    return [torch.where(is_wanted, due.clamp(max=1), walks[0].elapsed.sqrt()) for due in dues]
 
 
 def _steps(times: np.ndarray) -> np.ndarray:
@@ -94,27 +114,40 @@ class _Walk:
         self.recorded = np.zeros((*wanted.shape, lives.shape[1], paths), np.float32)
         self.time = np.zeros(len(lives), int)
         self.ahead = torch.ones(lives.shape, dtype=torch.float64)
-        self.covariance = self.moves = self.mixing = self.changes = torch.zeros(())
+        self.due = torch.zeros_like(self.ahead)
+        self.covariance = self.scores = self.moves = self.mixing = self.changes = torch.zeros(())
 
-    def plan_step(self, time: np.ndarray) -> Tensor:
-        """Move the clock on, and return the Cholesky factor of the coming step's covariance."""
-        elapsed = torch.tensor(self.time / time)[:, None]
-        self.memory = (elapsed**_STORM_MEMORY).float()
+    def move_clock(self, time: np.ndarray) -> None:
+        """Express the moves so far as standard normal scores of the curve's principal components.
+
+        ``root`` turns scores into moves with the covariance at the new time. ``due`` is the share
+        of each component's deviation that it already had, times how far it is ``ahead`` of that.
+        """
+        self.elapsed = torch.tensor(self.time / time)[:, None]
         self.is_new, self.time = time > self.time, time
+        self.is_wanted = self.wanted == time[:, None]
         self.alive = torch.from_numpy(self.lives >= time[:, None])
         self.distribution = self.outlook.shape.forecast.after(time)
         is_moving = self.alive | torch.from_numpy(self.weekdays_left >= time[:, None])
-        both_alive = is_moving[:, :, None] & is_moving[:, None]
-        earlier, self.covariance = self.covariance, self.distribution.covariance * both_alive
-        if not elapsed.any():
-            return cholesky(self.covariance)
-        carry, step = self._carry_and_step(earlier * both_alive, elapsed)
-        self.moves = self.moves @ (carry * both_alive).mT.float()
-        return cholesky(step, self.covariance.diagonal(dim1=1, dim2=2))
+        both_moving = is_moving[:, :, None] & is_moving[:, None]
+        earlier, self.covariance = self.covariance, self.distribution.covariance * both_moving
 
-    def take_step(self, moves: Tensor, storms: Tensor) -> None:
-        self.moves = moves.add_(self.moves)
-        self.mixing = self.memory * self.mixing + (1 - self.memory**2).sqrt() * storms
+        axes = torch.linalg.eigh(self.covariance).eigenvectors.flip(-1)
+        after = cholesky(axes.mT @ self.covariance @ axes)
+        self.root = axes @ after
+        if self.elapsed.any():
+            before = cholesky(axes.mT @ (earlier * both_moving) @ axes)
+            to_scores = torch.linalg.solve_triangular(before, axes.mT, upper=False)
+            self.scores = self.moves @ (to_scores * is_moving[:, None]).mT.float()
+            self.due = self.ahead * before.diagonal(dim1=1, dim2=2) / after.diagonal(dim1=1, dim2=2)
+
+    def take_step(self, kept: Tensor, normals: Tensor, storms: Tensor) -> None:
+        if self.elapsed.any():
+            self.ahead = self.due / kept
+        old, new = kept[:, None].float(), (1 - kept[:, None] ** 2).sqrt().float()
+        self.moves = torch.addcmul(old * self.scores, new, normals) @ self.root.mT.float()
+        memory = (self.elapsed**_STORM_MEMORY).float()
+        self.mixing = memory * self.mixing + (1 - memory**2).sqrt() * storms
         if not (self.is_new[:, None] & (self.stops == self.time[:, None])).any():
             return  # a step for another market's sake
         slots, (drift, stretch) = self.outlook.slots, self.outlook.marginals.after(self.time)
@@ -123,27 +156,6 @@ class _Walk:
             changes = stretched(changes, self.distribution.covariance, self.alive, stretch, slots)
         changes = centred(changes, drift, torch.from_numpy(slots.settle))
         self.changes = torch.where(self.alive[:, None], changes, self.changes)
-        origin, date = np.nonzero(self.is_new[:, None] & (self.wanted == self.time[:, None]))
+        origin, date = np.nonzero(self.is_new[:, None] & self.is_wanted)
         for each in zip(origin, date, strict=True):
             self.recorded[each] = self.changes[each[0]].numpy().T
-
-    def _carry_and_step(self, earlier: Tensor, elapsed: Tensor) -> tuple[Tensor, Tensor]:
-        """Such that ``carry @ earlier @ carry.T + step`` is the new covariance.
-
-        The curve's principal components are taken in turn, largest first. From one wanted date to
-        the next, each keeps what it has moved, and the steps add the variance that is missing. One
-        that is to be narrower than it was is scaled down, and up again before it takes new steps.
-
-        Widths peak at expiries, which would use up the variance of the steps to come. So on the way
-        to a wanted date all components step as Brownian motions do, by the share of time
-        ``elapsed``. ``ahead`` is how far each then is ahead of its due.
-        """
-        axes = torch.linalg.eigh(self.covariance).eigenvectors.flip(-1)
-        before, after = (cholesky(axes.mT @ each @ axes) for each in (earlier, self.covariance))
-        due = self.ahead * before.diagonal(dim1=1, dim2=2) / after.diagonal(dim1=1, dim2=2)
-        is_wanted = torch.from_numpy(self.wanted == self.time[:, None]).any(1, keepdim=True)
-        kept = torch.where(is_wanted, due.clamp(max=1), elapsed.sqrt())
-        self.ahead = due / kept
-        root, kept = axes @ after, kept[:, None]
-        to_scores = torch.linalg.solve_triangular(before, axes.mT, upper=False)
-        return (root * kept) @ to_scores, (root * (1 - kept**2)) @ root.mT

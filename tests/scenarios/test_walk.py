@@ -75,3 +75,22 @@ def test_a_contract_is_at_risk_until_its_expiry_and_no_longer(slots):
         expected = np.minimum.outer(*[np.minimum(life[:6], AHEAD[-1])] * 2)
         assert np.cov(changes[-1, :6]) == pytest.approx(expected, rel=0.08, abs=1)
         assert (changes[1, 0] == changes[2, 0]).all()
+
+
+def test_two_markets_stay_linked_when_only_one_s_width_dips(slots):
+    """The two have the same past, so they must move as one."""
+    width, nothing = slots.numbers.shape[1], pd.DataFrame(columns=CONTRACT_COLUMNS)
+
+    class Dipping(LevelAndNoise):
+        def after(self, weekdays):
+            return super().after(np.where(weekdays == AHEAD[1], AHEAD[0] - 1, weekdays))
+
+    shapes = [
+        JointShape(kind(width, lambda t: t / 1000), "test") for kind in (LevelAndNoise, Dipping)
+    ]
+    outlooks = [Outlook(slots, shape, Marginals.of(slots, nothing, shape)) for shape in shapes]
+    dates = np.busday_offset(slots.origins[:, None], AHEAD)
+    steady, dipping = (each[0, :, 10] for each in draw_changes(outlooks, [dates] * 2, 4096, 0))
+    assert dipping.var(1) == pytest.approx([AHEAD[0], AHEAD[0] - 1, AHEAD[2]], rel=0.05)
+    for one, other in zip(steady, dipping, strict=True):
+        assert np.corrcoef(one, other)[0, 1] > 0.99
