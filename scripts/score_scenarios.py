@@ -31,6 +31,8 @@ def book_scores(paths: Paths) -> Iterator[dict[str, object]]:
     moves, weekdays = paths.moves, np.busday_count(paths.origin, paths.dates[0])
     for name, lots in BOOKS.items():
         held = np.flatnonzero(paths.alive[0])[: len(lots)]
+        if len(held) < len(lots):
+            continue
         values = moves.prices[:, paths.columns[held]] @ lots
         past = pd.Series(values[: moves.row(paths.origin) + 1])
         gain = values[moves.row(paths.dates[0])] - past.iloc[-1]
