@@ -13,7 +13,10 @@ from fcast.scenarios.books.products import Markets, split_tenor
 from fcast.scenarios.books.reading.entries import Terms
 from fcast.scenarios.moves import Moves
 
-_NO_CONTRACT = "is not a contract or a strip, such as CLZ24, Dec-24, Q1-25 or Cal-25."
+_NO_CONTRACT = (
+    "is not a contract or a strip, such as CLZ24, Dec-24, Q1-25 or Cal-25. "
+    "A spread needs a row for each leg."
+)
 
 
 class Delivery(NamedTuple):
@@ -33,7 +36,7 @@ def delivery_of(
     sure = tuple(each[0].product for each in options if len(each) == 1 and each[0].product)
 
     def read(choices: tuple[Reading, ...]) -> Delivery:
-        problem = DataError(_NO_CONTRACT)
+        problems = []
         for reading in choices:
             try:
                 named = tuple(filter(None, (reading.product, *sure, *terms.products)))
@@ -41,8 +44,8 @@ def delivery_of(
                 months = _months(reading, moves[index], origin, terms.kind == "physical")
                 return Delivery(index, traded, months)
             except DataError as error:
-                problem = error
-        raise problem
+                problems.append(error)
+        raise problems[0] if problems else DataError(_NO_CONTRACT)
 
     found = [read(each) for each in options]
     months = max((each.months for each in found), key=len)

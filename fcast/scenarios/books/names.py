@@ -42,7 +42,9 @@ def readings(text: str) -> tuple[Reading, ...]:
     """The likeliest first. There are none in a spread, or in a product's name alone."""
     if re.match(r"[-−#]", text):  # which may be a sale, or a row that is struck out
         return ()
-    text = re.sub(r" @\w+$", "", text)  # the exchange, as in NG Jan'25 @NYMEX
+    text = re.sub(
+        r" (@\w+|NYMEX|CME|CBOT|COMEX|ICE|EEX)$", "", text
+    )  # the exchange, as in NG Jan'25 @NYMEX
     text = _KIND_WORDS.sub("", text).strip() or text
     if (dated := _EXPIRY.fullmatch(text)) and month_number(dated["day"][2:5]):
         return (Reading(dated["product"], Name("day"), dated["day"]),)
@@ -62,11 +64,17 @@ def readings(text: str) -> tuple[Reading, ...]:
 def names_months(text: str) -> bool:
     """Whether a text, by itself, surely names delivery months. T17 or a date may be anything."""
     return any(
-        each.when.kind not in ("rank", "day", "days")
-        and not re.fullmatch(r"[\d.,]{1,5}|\d{7,}", text)
+        each.when.kind not in ("rank", "days")
+        and (each.when.kind != "day" or each.product)
+        and not re.fullmatch(r"[\d.,]{1,5}|\d{7,}|\w\d", text)
         and (not each.product or known_products().described(each.product))
         for each in readings(text)
     )
+
+
+def includes_a_product(text: str) -> bool:
+    """As NGF25 does, and Jan-25 does not."""
+    return any(each.product for each in readings(text))
 
 
 def may_be_a_spread(text: str) -> bool:

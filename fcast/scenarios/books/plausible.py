@@ -3,6 +3,7 @@
 import numpy as np
 
 from fcast.scenarios.books.reading.measures import LOTS, read_measure
+from fcast.scenarios.books.reading.sense import MANY
 from fcast.scenarios.books.valued import Valued
 
 # NYMEX asks a trader to account for 20,000 lots of crude oil, its largest energy market.
@@ -35,9 +36,13 @@ def _check_guessed_units(column: Valued, notes: list[str]) -> None:
         lots & (are_whole_lots | (amounts >= _MOST_LIKELY_LOTS)),
         f"has no unit, and is more like a volume than a number of lots. {way}",
     )
+    if lots.any() and (amounts[lots] >= MANY).all():
+        notes.append(f"Took {entries.column.name} for lots, though each is large. {way}")
     volumes = guessed & ~in_lots
     monthly = amounts * column.by_entry([each.amounts[0] for each in column.holdings])
-    if volumes.any() and (monthly[volumes] < size[volumes] / 2).all():
+    is_future = column.by_entry([each.kind == "lots" for each in column.holdings])
+    as_lots = np.where(is_future, monthly, monthly / size)
+    if volumes.any() and (as_lots[volumes] < 0.5).all():
         column.refuse(
             volumes & (guess == "weak"),
             f"has no unit, and is more like a number of lots than a volume. {way}",

@@ -11,7 +11,7 @@ from fcast.scenarios.books.names import known_products
 
 # Words that say where or how a product trades, and not what it is.
 _ASIDE = re.compile(
-    r"\b(NYMEX|NYM|CME|GLOBEX|COMEX|CBOT|ICE|IFEU|ENDEX|EEX|OTC|FUTURES?|FUT|SWAPS?|PHYSICAL|"
+    r"\b(NYMEX|NYM|NY|CME|GLOBEX|COMEX|CBOT|ICE|IFEU|ENDEX|EEX|OTC|FUTURES?|FUT|SWAPS?|PHYSICAL|"
     r"FINANCIAL|CONTRACTS?|CMA|CALENDAR|MONTH(LY)?|ENERGY|FLAT|FUTR|AVERAGE|AVG|1ST LINE)\b"
 )
 _SYNONYMS = {

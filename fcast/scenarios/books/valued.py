@@ -1,5 +1,6 @@
 """A column of a book's amounts, with the holding that each is an amount of."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from fcast.errors import DataError
 from fcast.scenarios.books.holdings import Holding, Valuer
-from fcast.scenarios.books.reading.entries import Entries
+from fcast.scenarios.books.reading.block import left_out
+from fcast.scenarios.books.reading.entries import Entries, Terms
 
 
 @dataclass(frozen=True)
@@ -42,3 +44,34 @@ def valued(entries: Entries, valuer: Valuer) -> Valued:
             place = entries.block.place(row)
             raise DataError(f"{place}: {terms.name[:60]!r} {error}") from None
     return Valued(entries, holdings, np.ones(len(entries.rows), bool))
+
+
+def without_flat_rows(table: Sequence[Entries], valuer: Valuer, notes: list[str]) -> list[Entries]:
+    """What cannot be valued, such as an expired contract, does no harm if none of it is held."""
+    nets: dict[tuple, float] = defaultdict(float)
+    for entries in table:
+        totals = np.bincount(entries.terms_of_row, entries.amounts)
+        for terms, total in zip(entries.terms, totals, strict=True):
+            nets[terms, entries.account, entries.group] += total
+    held = {terms for (terms, *_), net in nets.items() if abs(net) > 1e-9}
+    flat = {terms for terms, *_ in nets if terms not in held and not _has_value(terms, valuer)}
+    if not flat or all(terms in flat for terms, *_ in nets):
+        return list(table)
+    kept = []
+    for entries in table:
+        is_flat = np.array([terms in flat for terms in entries.terms])[entries.terms_of_row]
+        if is_flat.any():
+            block, first = entries.block, entries.terms[entries.terms_of_row[is_flat.argmax()]]
+            lines = block.lines[entries.rows[is_flat]]
+            notes.append(left_out(block.grid, lines, "as adding up to nothing", first.name))
+        if not is_flat.all():
+            kept.append(entries.where(~is_flat))
+    return kept
+
+
+def _has_value(terms: Terms, valuer: Valuer) -> bool:
+    try:
+        valuer.holding(terms)
+    except DataError:
+        return False
+    return True

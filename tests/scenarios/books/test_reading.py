@@ -55,7 +55,50 @@ READ = [
         "Book||Contract;Lots;Desk|NGF25;2,5;a||NGG25;-3;b|Total;-0,5;|From accounts",
         {"NGF25": 2.5, "NGG25": -3},
     ),
+    ("Contract,Desk,Lots|Jan-25,Sales,10", JAN),
+    ("Contract,Price Side,Lots|Feb-25,Sell,10", {"NGG25": -10}),
+    ("Contract,Qty|Jan-25,10 (L)|Feb-25,10 (S)", SPREAD),
+    *(
+        (f"Contract,{header}|Jan-25,10|Feb-25,(10)", SPREAD)
+        for header in ["Long/(Short)", "Buy/(Sell)", "Lots (negative = short)", "Net Long"]
+    ),
+    # Brokers' statements and trading systems' exports
     (STATEMENT, SPREAD),
+    (
+        "TRADE,AT,LONG,SHORT,CONTRACT DESCRIPTION,PRICE,CC|10/01/24,F1,10,,JAN 25 NYM NATURAL GAS,"
+        "3.1,US|,,10*,,CLOSE,3.2,|10/02/24,F1,,10,FEB 25 NYM NATURAL GAS,3.1,US",
+        SPREAD,
+    ),
+    ("Financial Instrument,Position,Last|NG Dec27'24 @NYMEX,10,3.1", JAN),
+    ("Contract,SOD Pos,BuyQty,SellQty,NetPos|NG Jan25,5,7,2,10|NG Feb25,-10,0,0,-10", SPREAD),
+    ("Comm Code,Contract Yr,Contract Mo,B/S,Qty|NG,2025,01,B,10|NG,2025,02,S,10", SPREAD),
+    ("Symbol,Month Code,Year,Qty|NG,F,2025,10|NG,G,2025,-10", SPREAD),
+    ("Symbol,Qty,Open Interest,Volume,Stop|NGF25,10,120000,45000,2.9", JAN),
+    ("Symbol,Qty,Account Type,Asset Class,Trade Type|NGF25,10,Cash,Commodities,EFP", JAN),
+    ("Symbol,Side,Qty,Delivery Type|NGF25,Buy,10,Physical", JAN),
+    ("Month,Side,Volume (MMBtu),Settlement Type|Jan-25,Buy,100000,Financial", JAN),
+    ("Month,Side,Volume (MMBtu),Settlement Type|Jan-25,Sell,100000,Physical", JAN),
+    ("Contract,Side,Volume,Fixed price|Jan-25,Buy,100000,3.1", JAN),
+    ("Contract,Side,Quantity (MMBtu),Price|Jan-25,Buy,100000,3.1", JAN),
+    (
+        "Symbol,Side,Order Qty,Filled Qty,Status|NGF25,Buy,15,6,Cancelled|NGF25,Buy,4,4,Filled|"
+        "NGG25,Sell,5,0,Working",
+        JAN,
+    ),
+    (
+        "TradeType,Position,External BU,BegTime,EndTime,Volume,Unit,TimeUnit|"
+        "COMM-SWAP,BUY,BP,2024-12-31T23:00:00Z,2025-03-31T22:00:00Z,10000,MMBTU,DAY",
+        DAILY,
+    ),
+    ("Symbol,Side,Qty|NGV24,Buy,5|NGV24,Sell,5|CLF25,Buy,0|NGF25,Buy,10", JAN),
+    # Sheets made by hand
+    ("Year,Month,Consumption (Dth)|2025,January,50000|,February,120000", PURCHASES),
+    (
+        "Month,Purchases,Sales,Net (MMBtu)|Jan-25,60000,10000,50000|Feb-25,120000,0,120000",
+        PURCHASES,
+    ),
+    ("Month,Load (MMBtu),Futures (lots),Unhedged (MMBtu)|Jan-25,70000,2,50000", {"NGF25": -5}),
+    ("Month,Usage (Dth),Hedged (Dth),Hedge %|Jan-25,100000,50000,50%", {"NGF25": -5}),
     # Units
     ("Contract,Quantity (MMBtu)|Jan-25,100000", JAN),
     ("Contract,Quantity,UoM|Jan-25,1000000,therms|Feb-25,-10,lots", SPREAD),
@@ -158,7 +201,19 @@ REFUSED = [
     ("Contract,Qty,Unit|Jan-25,1,trucks", "trucks.*no unit"),
     ("Contract,Buy (MMBtu),Unit|Jan-25,1000,therms", "two units"),
     ("Contract,Side,Lots,Volume|Jan-25,Buy,10,50000", "does not agree"),
-    ("Contract,Side,Volume,Fixed price|Jan-25,Buy,50000,3.1", "fixed price as a swap"),
+    ("Contract,Buy,Fixed price|Jan-25,50000,3.1", "fixed price as a swap"),
+    ("Contract,Side,Volume,Price|Jan-25,Buy,50000,3.1", "opposite ways"),
+    ("Period,Lots,Floor,Ceiling|Q1-25,10,3,4", "options are not"),
+    ("Contract,Lots|Jan-25 (3.00 P),10", "options are not"),
+    ("Contract,Strategy,Lots|Feb-25,Short hedge,10", "may give the row's side"),
+    ("Contract,Qty Short/(Long)|Feb-25,10", "no unit or sign"),
+    ("Date,Symbol,Position|2024-10-14,NGF25,10|2024-10-15,NGF25,10", "repeated"),
+    ("Year,Foo,Lots|2025,1,10|2025,2,10", "may be the delivery month"),
+    ("Product,Month,Lots|QG,Jan-25,10|,Feb-25,10", "the mini above it"),
+    ("Month,Load (MMBtu),Open (MMBtu)|Jan-25,50000,30000", "leave open"),
+    ("Month,Production (MMBtu),Hedged (MMBtu)|Jan-25,50000,30000", "long hedge of a sale"),
+    ("Symbol,Qty|NGF25,10|NGV24,5", "row 3.*expired"),
+    ("Symbol,Qty|NGF25/NGG25,10", "a row for each leg"),
     ("Symbol,Qty,Mult|NGF25,10,2500", "lots of 2,500"),
     ("Contract,Qty,Ccy|Jan-25,10,EUR", "in EUR"),
     ("Contract,Lots,Product|NGF25,10,Brent", "contract of BRN"),
@@ -218,6 +273,8 @@ def test_a_frame_may_have_months_as_its_index_or_its_columns(net_lots):
     [
         "Commodity,Month,Lots|Crude oil,Jan-25,2|Nat Gas,Jan-25,10",
         "Month,WTI lots,NG lots|Jan-25,2,10",
+        "Month,CL,NG|Jan-25,2,10",
+        "Product,Month,Lots|CL,Jan-25,1|,Jan-25,1|NG,Jan-25,4|,Jan-25,6",
         "WTI|contract,lots|Jan-25,2|Henry Hub|Jan-25,10",
         {"CL": "contract,lots|Jan-25,2", "NG": "contract,lots|Jan-25,10"},
     ],

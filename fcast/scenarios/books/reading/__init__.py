@@ -15,6 +15,7 @@ from fcast.scenarios.books.reading.block import Block, left_out
 from fcast.scenarios.books.reading.columns import column_roles, holds_positions
 from fcast.scenarios.books.reading.entries import FORM, Entries, read_entries
 from fcast.scenarios.books.reading.finding import Sheet
+from fcast.scenarios.books.reading.outline import carried_down
 from fcast.scenarios.books.reading.refusals import check_table
 from fcast.scenarios.books.reading.rows import is_void_title, position_rows
 from fcast.scenarios.books.reading.unused import check_unused
@@ -87,6 +88,7 @@ def _left_out(block: Block, what: str) -> str:
 
 def _entries(block: Block, decimal: str | None) -> list[Entries]:
     block = position_rows(block, decimal)
+    block = carried_down(block) if len(block) else block
     roles = column_roles(block)
     if not len(block) or not holds_positions(roles):
         return []

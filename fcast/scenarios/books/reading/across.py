@@ -15,7 +15,7 @@ from fcast.scenarios.books.names import is_month_header, readings
 from fcast.scenarios.books.reading.block import Block, Column
 from fcast.scenarios.books.reading.headers import header_role
 from fcast.scenarios.books.reading.measures import header_measure
-from fcast.scenarios.books.reading.words import TOTAL, plain
+from fcast.scenarios.books.reading.words import PRICES, TOTAL, plain
 
 
 def months_down(block: Block) -> Block:
@@ -71,7 +71,7 @@ def _default_header(block: Block, labels: list[Column]) -> str:
     """The corner cell or a title may say what the figures are. Unless one does, they are lots."""
     corners = [column.header for column in labels if not header_role(column.header)]
     for text in (*corners, *block.titles):
-        if re.search(r"\b(prices?|curves?|marks|settle(ment)?s)\b", plain(text)):
+        if re.search(PRICES, plain(text)):
             return "price"
         if (measure := header_measure(text)) and measure.is_sure and not measure.rest:
             return text

@@ -10,6 +10,9 @@ from fcast.scenarios.books.reading.words import plain
 
 # What is held in the end, where other columns show what was ordered or how the day began.
 _FINAL = re.compile(r"(.* )?filled( .*)?|(closing|ending|eod) (position|qty|quantity|lots)")
+_OPENING = re.compile(
+    r"(sod|opening|beginning|previous|prev|prior)( day)?( (position|pos|qty|quantity|lots))?"
+)
 
 
 def amounts_to_use(block: Block, roles: Roles) -> list[Column]:
@@ -17,8 +20,13 @@ def amounts_to_use(block: Block, roles: Roles) -> list[Column]:
     columns = [column for column in roles["amount"] if column.values] or roles["amount"]
     if final := [column for column in columns if _FINAL.fullmatch(plain(column.header))]:
         columns = final
-    has_days = any(plain(column.header) in ("days", "hours") for column in block.columns)
-    columns = _without_vague(columns, has_days)
+    headers = {column: plain(column.header) for column in block.columns}
+    if any(map(_OPENING.fullmatch, headers.values())):  # then Bought and Sold are the day's alone
+        closing = [each for each in columns if not _OPENING.fullmatch(headers[each])]
+        columns = [each for each in closing if _is_net_count(each)] or columns
+    if "open interest" in headers.values():  # then Volume is the market's
+        columns = [each for each in columns if headers[each] != "volume"] or columns
+    columns = _without_vague(columns, has_days=bool({"days", "hours"} & set(headers.values())))
     kept = []
     for column in columns:
         rivals = [each for each in columns if each is not column and _sort(each) == _sort(column)]
@@ -51,6 +59,11 @@ def _without_vague(columns: list[Column], has_days: bool) -> list[Column]:
         or (has_days and plain(column.header) == "total")
         or plain(column.header).startswith("hedge")
     ]
+
+
+def _is_net_count(column: Column) -> bool:
+    measure = read_measure(column.header)
+    return not measure.side and (measure.noun == "quantity" or plain(column.header) == "net")
 
 
 def _is_plain(column: Column) -> bool:

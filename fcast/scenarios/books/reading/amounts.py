@@ -55,6 +55,7 @@ def read_amounts(block: Block, column: Column, decimal: str | None, strict: bool
 def _split(text: str) -> tuple[str, str] | None:
     """The signed number, and its words. Accountants write a minus as brackets, or last."""
     text = re.sub(r"^<(.*)>$", r"(\1)", text)
+    text = re.sub(r"\(([^\W\d]+)\)$", r"\1", text)
     if not (parts := _PARTS.fullmatch(text)):
         return None
     said = f"{parts['before'] or ''}{parts['after'] or ''}".strip()

@@ -5,9 +5,11 @@ from collections import defaultdict
 from collections.abc import Callable, Container
 
 from fcast.scenarios.books.names import (
+    includes_a_product,
     is_month_header,
     known_products,
     month_ending,
+    names_a_product,
     names_months,
     readings,
 )
@@ -15,7 +17,7 @@ from fcast.scenarios.books.reading import words
 from fcast.scenarios.books.reading.amounts import is_amount
 from fcast.scenarios.books.reading.block import Block, Column
 from fcast.scenarios.books.reading.headers import header_role
-from fcast.scenarios.books.reading.measures import header_measure, read_measure
+from fcast.scenarios.books.reading.measures import LOTS, header_measure, read_measure
 from fcast.scenarios.books.reading.words import plain
 
 Roles = defaultdict[str, list[Column]]
@@ -24,6 +26,7 @@ _SAMPLE = 60  # distinct values that tell a column; every row is checked when it
 _NAMES_AND_REMARKS = ("id", "owner", "party", "remark", "stamp", "edition")
 _OF_FIGURES = ("option", "lot size", "price", "fixed price", "share", "currency", "year", "closing")
 _GROUPS_OF_MONTHS = ("quarter", "qtr", "season", "gas year")
+_ALSO_NAMES = {"BP", "US", "CA", "GBP", "CAD", "AUD"}  # of a company, a country or a currency
 _SWITCHES = re.compile(r"(is |in )?(include|included|exclude|excluded|ignore|use)")
 
 
@@ -42,6 +45,7 @@ def column_roles(block: Block) -> Roles:
             c for c in roles[""] if all(map(is_month_header, c.values[:_SAMPLE]))
         ][:1]
     roles["contract"] += roles.pop("month", [])
+    _find_products_and_amounts(block, roles)
     # Beside a column of months, one of quarters or seasons only groups the rows.
     headers = {column: plain(column.header) for column in roles["contract"]}
     if any(header.endswith("month") for header in headers.values()):
@@ -62,6 +66,28 @@ def _find_a_swaps_term(roles: Roles) -> None:
         is_last = is_last or all(map(month_ending, column.values[:_SAMPLE]))
         if roles["start"] and not roles["end"] and is_last:
             _move(roles, column, "end")
+
+
+def _find_products_and_amounts(block: Block, roles: Roles) -> None:
+    """Columns whose part is only likely, and so is theirs where no other column has it."""
+    names = [text for column in roles["contract"] for text in column.values[:_SAMPLE]]
+    if not (names and all(map(includes_a_product, names))):
+        for column in [each for each in roles[""] if _holds_codes(each)]:
+            _move(roles, column, "product")
+    if roles["amount"]:
+        return
+    for column in [each for each in roles["share"] if read_measure(each.header).unit]:
+        _move(roles, column, "amount")  # as "Delta (lots)" is
+    if not any(re.search(words.PRICES, plain(title)) for title in block.titles):
+        for column in [each for each in roles[""] if names_a_product(each.header)]:
+            if (column.numbers[column.filled] % 1 == 0).all():  # which prices are not
+                _move(roles, column, "amount")
+
+
+def _holds_codes(column: Column) -> bool:
+    values = column.values[:_SAMPLE]
+    are_codes = all(len(text) > 1 and known_products().coded(text) for text in values)
+    return are_codes and not {*values} <= _ALSO_NAMES
 
 
 def _move(roles: Roles, column: Column, role: str) -> None:
@@ -100,6 +126,9 @@ def _role(column: Column) -> str:
     is_count = measure is not None and all_are(str.isdecimal)
     if flag_word(column.header) and all_in(words.YES_OR_NO) and not is_count:
         return "flag"
+    if measure and said == "side" and all_are(is_amount) and not {*values} <= {"1", "+1", "-1"}:
+        is_physical = measure.unit not in (None, LOTS) and "long" not in plain(column.header)
+        return "side" if is_physical else "amount"  # as under "Long/(Short)"
     if measure and said not in ("side", "share", *_NAMES_AND_REMARKS, "option", "lot size"):
         is_month = said == "contract" and all_are(names_months)
         if (any(map(is_amount, values)) and not is_month) or (not values and not said):
@@ -110,15 +139,25 @@ def _role(column: Column) -> str:
         return "unit"
     if said == "id" and all_in(words.SIDES):  # as under Order or Deal
         return "side"
-    if said in _NAMES_AND_REMARKS:
-        return "side" if all_in(words.SIDES) and any_in(words.SIDES) else said
-    if said in _OF_FIGURES:
+    is_a_department = said in _NAMES_AND_REMARKS and all_in({"sales"})
+    if all_in(words.SIDES) and any_in(words.SIDES) and not is_a_department:
+        return "side"
+    if plain(column.header) == "order type" and all_are(words.sides_in):
+        return "kind"
+    if said in (*_NAMES_AND_REMARKS, *_OF_FIGURES):
         return said
+    if said == "settlement" or plain(column.header) == "settlement":
+        if all_in({"cash", "deliverable", *words.KINDS}):
+            return "settlement"
+        said = "pricing" if any_in(words.PRICINGS) else ""
+    if plain(column.header) in ("from", "to", "stop") and not _says_when(column):
+        said = ""
     if all_in(words.LEVELS) and any_in({"summary", "order"}) and said != "status":
         return "level"
+    if said == "pricing" and all_in({"settle", "settlement", "last", "mark", "close", "mid"}):
+        return ""  # the source of a statement's prices
     if said in ("side", "status", "pricing", "unit", "per", "start", "end", "shape"):
-        is_kind = said == "pricing" and all_in({"cash", *words.KINDS})
-        return "" if is_kind else said
+        return said
     if said == "contract" and all_in({"hourly", "daily"}):
         return "per"
     if said == "contract":
@@ -143,8 +182,6 @@ def _role(column: Column) -> str:
         return said
     if sum(map(names_months, values)) > len(values) / 2 and not measure:
         return "month"
-    if all_are(lambda text: len(text) > 1 and known_products().coded(text)):
-        return "product"
     is_garbled = measure and measure.is_sure and not measure.rest and values != [column.header]
     return "amount" if is_garbled else ""
 

@@ -66,6 +66,9 @@ def _days(column: Column, with_months: bool = False) -> np.ndarray:
         np.array([each and each.to_date(order) for each in dates], "M8[D]")
         for order in ("dmy", "mdy")
     ]
+    # Midnight in central Europe is stamped on the evening before in UTC.
+    is_eve = [bool(re.search(r"[T ]2[23]:00(:00)?(Z| ?UTC|\+00:?00)$", t)) for t in column.texts]
+    orders = [days + np.array(is_eve, int) for days in orders]
     best = max(orders, key=lambda days: (_is_first(days) | _is_first(days + 1)).sum())
     return best[column.text_of_row]
 

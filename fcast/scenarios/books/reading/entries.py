@@ -1,21 +1,26 @@
 """A table's rows as entries: an amount each, with the terms that say what it is an amount of."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from fcast.data.units import Quantity
 from fcast.errors import DataError
-from fcast.scenarios.books.names import readings
+from fcast.scenarios.books.names import includes_a_product
 from fcast.scenarios.books.reading import delivery
 from fcast.scenarios.books.reading.amounts import read_amounts
 from fcast.scenarios.books.reading.block import Block, Column, combinations, numbered
 from fcast.scenarios.books.reading.columns import Roles
 from fcast.scenarios.books.reading.measures import header_product, read_measure, unclear_part
 from fcast.scenarios.books.reading.sense import MANY, Sense, sense_of
-from fcast.scenarios.books.reading.statement import lot_columns, read_statement, telling_columns
+from fcast.scenarios.books.reading.statement import (
+    deal_prices,
+    lot_columns,
+    read_statement,
+    telling_columns,
+)
 
 FORM = "The columns are contract and lots, and buy or sell for a physical volume."
 
@@ -57,7 +62,7 @@ class Terms(NamedTuple):
 
     @property
     def names_its_product(self) -> bool:
-        return any(each.product for name in self.names[:1] for each in readings(name))
+        return any(map(includes_a_product, self.names[:1]))
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,16 @@ class Entries:
     account: str
     group: tuple
 
+    def where(self, kept: np.ndarray) -> Self:
+        used, terms_of_row = np.unique(self.terms_of_row[kept], return_inverse=True)
+        return replace(
+            self,
+            rows=self.rows[kept],
+            amounts=self.amounts[kept],
+            terms=[self.terms[index] for index in used],
+            terms_of_row=terms_of_row,
+        )
+
 
 def read_entries(block: Block, roles: Roles, decimal: str | None) -> list[Entries]:
     named = [*roles["contract"], *roles["start"], *roles["year"]]
@@ -90,7 +105,7 @@ def read_entries(block: Block, roles: Roles, decimal: str | None) -> list[Entrie
     lasts = delivery.last_months(block, roles["end"][0], starts) if roles["end"] else nothing
     others = [each for role in ("start", "end", "lot size", "currency") for each in roles[role][:1]]
     alike = combinations([*telling_columns(block, roles), *others], len(block))
-    for column in (*roles["fixed price"], *lot_columns(roles)):
+    for column in (*roles["fixed price"], *deal_prices(roles), *lot_columns(roles)):
         alike = numbered(alike, column.filled)
     return list(_of_columns(block, roles, decimal, alike, firsts, lasts))
 

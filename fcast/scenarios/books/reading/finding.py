@@ -16,7 +16,7 @@ from fcast.scenarios.books.reading.headers import header_role
 from fcast.scenarios.books.reading.measures import header_measure, read_measure
 
 _AMOUNT_IN_WORDS = (
-    r"(?i)^((buy|sell|long|short|[bsl]) )?[-+−(<]?\d[\d.,' ]*[-+)>]?( ?[a-z/][a-z/ ]*)?\)?$"
+    r"(?i)^((buy|sell|long|short|[bsl]) )?[-+−(<]?\d[\d.,' ]*[-+)>]?( ?\(?[a-z/][a-z/ ]*)?\)?$"
 )
 _ROWS_TO_LOOK_AT = 20
 

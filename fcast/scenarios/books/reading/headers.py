@@ -7,21 +7,22 @@ from fcast.scenarios.books.reading.words import plain
 
 _ROLES = {
     "option": r"(.* )?(strike|exercise|premium|put call|call put|option (type|style|right))( .*)?"
-    r"|p c|c p|pc|cp|right|(is )?(option|opt)|put|call|strk|implied vol(atility)?",
+    r"|p c|c p|pc|cp|right|(is )?(option|opt)|put|call|strk|implied vol(atility)?|iv|k"
+    r"|(price )?(floor|ceiling|cap)( price)?|gamma|vega|theta|basispreis|ausubungspreis",
     "closing": r"(close|closed|closing|exit|unwind|cancel|cancelled) (date|on)|exit (price|px)",
     "edition": r"(as of|as at|asof|cob|(report|position|statement|snapshot|valuation|business)"
     r" date)( date)?|(.* )?(version|revision|scenario|case)",
     "lot size": r"mult|(contract |price )?multiplier|(lot|contract) (size|units?)|point value"
     r"|.* per (lot|contract)",
-    "pricing": r"pricing( (type|method|basis|rule|period))?|price (type|basis)|averaging"
-    r"|settlement type",
+    "settlement": r"(delivery|settlement|settle) (type|method|style)",
+    "pricing": r"pricing( (type|method|basis|rule|period))?|price (type|basis)|averaging",
     "fixed price": r"(fixed|trade|deal|contract|agreed|purchase|sale|buy|sell) (price|px)( .*)?",
-    "price": r"(.* )?(price|px)( .*)?",
-    "currency": r"(price |trade |contract )?(currency|ccy|curr|cur)",
+    "price": r"(.* )?(price|px|preis|prix|precio)( .*)?",
+    "currency": r"(price |trade |contract )?(currency|ccy|crncy|curr|cur)",
     "unit": r"((qty|quantity|volume|vol|position|notional) )?(units?|uom|unit of measure(ment)?)"
     r"|measure|einheit",
     "per": r"((qty|quantity|volume|vol|delivery) )?(frequency|freq|periodicity|per)"
-    r"|(qty|quantity|volume|vol) (type|basis)",
+    r"|(qty|quantity|volume|vol) (type|basis)|time unit",
     "side": r"(.* )?(side|direction|action|b s|s b|buy sell|buy or sell|sell buy|long short|l s"
     r"|long or short|pay rec(eive)?|bought sold|purchase sale|kauf verkauf)"
     r"( (ind|indicator|flag|code))?|bs|ls|p s|k v|a v|dir|sign|way|richtung|sens|lado",
@@ -30,20 +31,23 @@ _ROLES = {
     r"|ratio|months|(number|no) of months|term months|duration|remaining|hedged? %|% hedged",
     "id": r"(.* )?(id|ref|reference|ticket|conid|isin)|(trade|deal|order) ?(no|num|number|#)?|#|no",
     "owner": r"(.* )?(desk|book|portfolio|strategy|account|acct|entity|fund|site|plant)"
-    r"( (name|no|number|code))?",
+    r"( (name|no|number|code|type))?",
     "party": r"(.* )?(trader|counterparty|cpty|broker|clearer|customer|client|company|supplier"
-    r"|user)( (name|code))?",
-    "remark": r"(.* )?(comments?|notes?|remarks?|memo|tag|purpose|reason|hedges|hedged item)",
+    r"|user)( (name|code|type))?",
+    "remark": r"(.* )?(comments?|notes?|remarks?|memo|tag|purpose|reason|hedges|hedged item)"
+    r"|(margin|order|fee|hedge|execution|clearing) (type|class|category)",
     "stamp": r"(trade|deal|order|entry|booking|booked|open|opened|execution|exec|fill|created|"
     r"updated|modified|settle|settlement|payment|value|invoice|accounting|fiscal|transaction)"
     r" (date|day|time|month|period|year|on|at)( .*)?|(date )?time(stamp)?|traded|opened|created",
-    "start": r"(.* )?(start|begin|from|first)( (date|day|month|period|delivery))?|von|lieferbeginn",
-    "end": r"(.* )?(end|to|until|through|thru)( (date|day|month|period|delivery))?"
+    "start": r"(.* )?(start|begin|beg|from|first)( (date|dt|day|time|month|period|delivery))?"
+    r"|von|lieferbeginn",
+    "end": r"(.* )?(end|to|until|through|thru)( (date|dt|day|time|month|period|delivery))?"
     r"( excl.*| incl.*)?|last (delivery )?(day|month)|bis|lieferende|stop|finish",
     "year": r"((contract|delivery|del) )?(year|yr)|jahr",
     "contract": r"contracts?|(contract|delivery|del|futures?|prompt) ?(month|name|code|period|date)"
-    r"( year)?|months?|mth|month year|delivery|strip|period|tenor|term|prompt|quarter|futures?"
-    r"|(local |contract |bloomberg |bbg )?(symbol|ticker)|instrument( (name|code))?|security|ric"
+    r"( year)?|months?|((contract|delivery|del) )?(mth|mo|mon)|month (year|code|no|number)"
+    r"|delivery|strip|period|tenor|term|prompt|quarter|futures?|security|ric|row labels"
+    r"|(local |contract |bloomberg |bbg )?(symbol|ticker)|(financial )?instrument( (name|code))?"
     r"|monat|kontrakt|lieferzeitraum|liefermonat|mois|contrat|contrato|mes|mese|maand",
     "expiry": r"(.* )?(expiry|expiration|exp|maturity|last trad(e|ing))( .*)?|ltd|date",
     "description": r"(.* )?(description|desc|details)|name",

@@ -21,7 +21,7 @@ LOTS = Quantity("lots", "lots")
 _LOT_WORDS = {"lot", "lots", "contracts", "ctrs", "cts", "kontrakte", "contrats", "lotes"}
 _NOUNS = meaning_of(
     quantity="quantity, quantities, qty, position, positions, pos, anzahl, menge, quantite, "
-    "cantidad, filled",
+    "cantidad, filled, holding, holdings, nop, leistung, puissance",
     volume="volume, volumes, vol, volumen",
     vague="amount, size, notional, net, exposure, units, hedge, hedges, hedged, balance, nominal",
 )
@@ -57,10 +57,14 @@ _RESPELT = {
     r"(?i)\bdcq\b": "daily volume",
     r"(?i)[x×*] ?1,?000\b": " thousand",
     r"(?i)\bk(?=mmbtu|dth|th\b|therm)": "thousand ",
+    r"(?i)\blong\W+short\b|\bnet long\b|^buy ?/ ?\(sell\)$": " position ",
+    r"(?i)(negative|minus|-) ?(=|is|for|if|when) ?(short|sell)": "",
+    r"(?i)(short|sell)s? ?(=|is|are) ?(negative|minus|-)": "",
     r"(?i)^last(?=\W+(in )?[kmg]w)": "load",  # German, and no last price
 }
 _SHORT_IS_POSITIVE = re.compile(
     r"(?i)(\+|positive) ?(=|is|for) ?(short|sell)|(short|sell)s? ?(=|is|are) ?(\+|positive)"
+    r"|(short|sell) ?/? ?\((long|buy)\)|\(buy\) ?/ ?sell|\bnet short\b"
 )
 
 

@@ -15,7 +15,8 @@ from fcast.scenarios.books.reading.measures import read_measure, title_subject
 _NO_OPTIONS = (
     "marks an option, and options are not supported. Remove it, or give its delta in lots."
 )
-_NOT_AN_OPTION = r"(?i)^(0+([.,]0*)?|f|fut|futures?|swap|n|no|false)$"
+_NOT_AN_OPTION = r"(?i)^(-?0+([.,]0*)? ?%?|f|fut|futures?|swap|n|no|false)$"
+_HELD = r"\b(positions?|pos|holdings?|net|open)\b"
 
 
 def check_table(block: Block, roles: Roles) -> None:
@@ -60,6 +61,7 @@ def _refuse_options(block: Block, roles: Roles) -> None:
             letters & {"P", "C"}
             and letters <= {"P", "C", "F"}
             and (letters != {"C"} or column in roles["kind"])
+            and words.plain(column.header) != "p f"  # a partial or a full fill
         ):
             block.refuse(column.matching(r"(?i)^[pc]$"), column, _NO_OPTIONS)
     for title in block.titles:
@@ -79,7 +81,13 @@ def _refuse_spreads(block: Block, roles: Roles) -> None:
 
 
 def _refuse_factors(block: Block, roles: Roles) -> None:
+    has_hedges = any(read_measure(each.header).side == "" for each in roles["amount"])
     for column in roles["share"]:
+        header = words.plain(column.header)
+        if ("hedge" in header and has_hedges and roles["amount"][1:]) or (
+            header.startswith("weight") and roles["price"]
+        ):
+            continue  # a ratio of two other columns, or a share of a portfolio's value
         is_whole = column.matching(r"^(1|100)([.,]0*)? ?%?$") | ~column.filled
         if "delta" in column.header.lower():  # a future's is its sign, or its lots
             for amounts in (np.ones(len(block)), *(each.numbers for each in roles["amount"])):
@@ -112,7 +120,10 @@ def _refuse_repeats(block: Block, roles: Roles) -> None:
         each for role in ("id", "contract", "start", "owner", "product") for each in roles[role]
     ]
     position = pd.Series(combinations(identity, len(block)))
-    for column in roles["edition"]:
+    # Trades on two dates add up, but positions do not.
+    holds = all(re.search(_HELD, words.plain(each.header)) for each in roles["amount"])
+    dates = [each for each in roles["expiry"] if holds and words.plain(each.header) == "date"]
+    for column in (*roles["edition"], *dates):
         editions = pd.Series(column.text_of_row).groupby(position).transform("nunique")
         if (repeated := (editions > 1).to_numpy()).any():
             rows = rows_named(block.grid, block.lines[repeated][:20])

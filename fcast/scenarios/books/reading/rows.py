@@ -18,6 +18,7 @@ def position_rows(block: Block, decimal: str | None) -> Block:
     """Each step tells the columns afresh, since a total's label is no side and no unit."""
     steps = {
         "as holding nothing": _dashes,
+        "as not filled": _unfilled,
         "as text": _remarks,
         "as cancelled or closed": _void,
         "as a total": _totals,
@@ -51,6 +52,20 @@ def _dashes(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
     return is_nil & ~_any(block, [column.filled for column in roles["amount"]])
 
 
+def _filled_shares(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
+    """In a list of orders, the share of each that was filled. NaN in any other table."""
+    is_filled = np.array(["filled" in plain(each.header).split() for each in roles["amount"]])
+    if is_filled.sum() != 1 or is_filled.all():
+        return np.full(len(block), np.nan)
+    sizes = np.abs(_sizes(block, roles, decimal))
+    ordered = sizes[:, ~is_filled].max(1)
+    return sizes[:, is_filled.argmax()] / np.where(ordered > 0, ordered, np.nan)
+
+
+def _unfilled(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
+    return _filled_shares(block, roles, decimal) == 0
+
+
 def _remarks(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
     """A row that names a contract and no amount stays, to be refused as incomplete."""
     has_amount = _any(block, [column.filled for column in roles["amount"]])
@@ -71,11 +86,13 @@ def _may_be_a_contract(text: str) -> bool:
 def _void(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
     void = [column.matching(words.CANCELLED) for column in (*block.columns, block.headings)]
     void.append(block.headings.each(is_void_title, bool))
+    # The status of an order that is partly filled is about the rest of it.
+    is_partial = _filled_shares(block, roles, decimal) < 1
     for column in roles["status"]:
         status = column.each(lambda text: words.STATUSES.get(plain(text), "?" if text else "live"))
         if re.search(r"status|^$", plain(column.header)) or (status != "?").any():  # not Texas
             block.refuse(
-                (status == "?") & ~column.matching(words.CANCELLED),
+                (status == "?") & ~column.matching(words.CANCELLED) & ~is_partial,
                 column,
                 "does not say whether the row is held. Write live or cancelled, or remove the row.",
             )
@@ -86,7 +103,7 @@ def _void(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
             is_ticked_only = "no" not in answers
             not_live = answers != "yes" if is_ticked_only else answers == "no"
             void.append(answers == "yes" if meaning == "void" else not_live)
-    return _any(block, void)
+    return _any(block, void) & ~is_partial
 
 
 def is_void_title(text: str) -> bool:
@@ -99,6 +116,8 @@ def _totals(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
     named = _any(block, [column.each(lambda t: bool(readings(t)), bool) for column in naming])
     has_name = _any(block, [column.filled for column in naming])
     totals = _any(block, [column.matching(words.TOTAL) for column in naming])
+    # A clearing broker's statement marks each contract's total with a star.
+    totals |= _any(block, [column.matching(r"\d ?\*$") for column in roles["amount"]]) & ~named
     labelled = {
         column: column.matching(words.TOTAL) & ~totals
         for column in block.columns

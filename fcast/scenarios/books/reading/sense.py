@@ -108,6 +108,9 @@ def _side(of_header: str, of_cell: str, said: Statement, value: float) -> str:
 
 def _kind(heading: Measure, measure: Measure, side: str, said: Statement) -> str:
     kinds = {heading.kind} - {""} or set(said.kinds)
+    is_volume = measure.unit != LOTS and bool(measure.unit or heading.noun == "volume")
+    if is_volume and said.settlement and not kinds and not any(map(_is_symbol, said.names)):
+        kinds = {said.settlement}
     if len(kinds - {"paper"}) > 1 or kinds == {"paper", "physical"}:
         raise DataError("is marked as two of future, swap and physical. Give the row one type.")
     averages = said.pricing == "month_average"
@@ -122,16 +125,19 @@ def _kind(heading: Measure, measure: Measure, side: str, said: Statement) -> str
         return paper
     if heading.side in _TRADES and (measure.unit or heading.noun != "quantity"):
         return "physical"
+    # Whoever has bought at a price gains by a rise, whether the deal is a future or a forward.
+    is_deal = side in _TRADES and (said.has_fixed_price or said.has_price) and not said.pricing
     if heading.noun == "volume" and side not in ("long", "short"):
-        return "physical"
-    if measure.unit is None or side not in _TRADES:
-        return paper
-    if said.has_fixed_price or any(map(_is_symbol, said.names)):
+        if not is_deal:
+            return "physical"
+        if said.has_fixed_price or measure.per == "hour":
+            return paper
+    elif not is_volume or side not in _TRADES or is_deal or any(map(_is_symbol, said.names)):
         return paper
     raise DataError(
-        f"is a {side} in {measure.unit.name}, which may be a future or a physical volume that is "
-        "still to be priced. They gain in opposite ways. Add a column type that says future, swap "
-        "or physical."
+        f"is a volume to {side}, which may be a deal at a fixed price or a physical volume that "
+        "is still to be priced. They gain in opposite ways. Add a column type that says future, "
+        "swap or physical."
     )
 
 

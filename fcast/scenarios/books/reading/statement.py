@@ -44,7 +44,9 @@ class Statement:
     units: list[Measure] = field(default_factory=list)
     usual: Measure = field(default_factory=Measure)
     pricing: str = ""
+    settlement: str = ""  # physical or paper, which says nothing of a future
     has_fixed_price: bool = False
+    has_price: bool = False  # which may be the deal's, or the market's
     lots: list[str] = field(default_factory=list)  # the headers under which the row has lots
 
 
@@ -56,6 +58,7 @@ def telling_columns(block: Block, roles: Roles) -> list[Column]:
 
 def read_statement(block: Block, roles: Roles, row: int) -> Statement:
     said = Statement(has_fixed_price=any(each.cell(row) for each in roles["fixed price"]))
+    said.has_price = any(each.cell(row) for each in deal_prices(roles))
     said.lots = [each.header for each in lot_columns(roles) if each.cell(row)]
     _read_names(said, roles, row)
     said.products += filter(None, (each.cell(row) for each in (*roles["product"], *roles["shape"])))
@@ -89,6 +92,12 @@ def lot_columns(roles: Roles) -> list[Column]:
         for column, each in measures.items()
         if each.unit == LOTS or (each.noun == "quantity" and not each.unit and not each.kind)
     ]
+
+
+def deal_prices(roles: Roles) -> list[Column]:
+    """Those that may be what was paid, as a last price or a settlement is not."""
+    of_the_market = r"\b(settle\w*|last|mark|market|mkt|current|close|closing|index|forward)\b"
+    return [each for each in roles["price"] if not re.search(of_the_market, plain(each.header))]
 
 
 def hinting(roles: Roles) -> list[Column]:
@@ -138,7 +147,8 @@ def _as_a_month(column: Column, text: str, year: str) -> str:
         text = f"Q{text}"
     dated = f"{text}/{year}" if text.isdecimal() else f"{text} {year}"
     is_bare = not readings(text) or re.fullmatch(r"(?i)Q[1-4]|H[12]", text)
-    if year and is_bare and readings(dated):
+    is_product = len(text) > 1 and known_products().coded(text)  # NG is no February of N
+    if year and is_bare and readings(dated) and not is_product:
         return dated
     if re.search(r"month$|period|delivery$", header) and all(map(month_ending, column.values[:60])):
         return month_ending(text) or text
@@ -223,6 +233,12 @@ def _leg(said: Statement, text: str, column: Column) -> str | None:
     return None
 
 
+def _settlement(said: Statement, text: str, column: Column) -> str | None:
+    is_delivered = plain(text) == "deliverable" or words.KINDS.get(plain(text)) == "physical"
+    said.settlement = "physical" if is_delivered else "paper"
+    return None
+
+
 def _unit(said: Statement, text: str, column: Column) -> str | None:
     if price_unit(text):
         return None
@@ -253,6 +269,7 @@ _READERS = {
     "kind": _kind,
     "flag": _flag,
     "leg": _leg,
+    "settlement": _settlement,
     "unit": _unit,
     "per": _unit,
     "pricing": _pricing,

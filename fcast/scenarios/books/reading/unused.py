@@ -4,6 +4,8 @@ import re
 
 import numpy as np
 
+from fcast.data.readers.cells.dates import month_number
+from fcast.scenarios.books.names import names_a_product, names_months
 from fcast.scenarios.books.reading import words
 from fcast.scenarios.books.reading.block import Block, Column
 from fcast.scenarios.books.reading.columns import Roles
@@ -18,12 +20,14 @@ def check_unused(block: Block, roles: Roles, entries: list[Entries]) -> None:
     used = [*telling_columns(block, roles), *roles["amount"], *roles["status"], *roles["level"]]
     used += [each for role in ("start", "end", "lot size", "currency") for each in roles[role][:1]]
     unused = [column for column in block.columns if column.values and column not in used]
+    _name_brackets(block, roles)
     if not unused:
         return
     terms = [each for column in entries for each in column.terms]
     has_physical = any(each.kind == "physical" for each in terms)
     has_bare_volumes = any(each.unit != LOTS and not each.per for each in terms)
     has_signs = _has_signs(roles, entries)
+    has_bare_years = bool(roles["year"]) and all(each.name.startswith("Cal-") for each in terms)
     for column in unused:
         if column in roles["party"] or column in roles["id"]:
             continue
@@ -32,9 +36,15 @@ def check_unused(block: Block, roles: Roles, entries: list[Entries]) -> None:
         if has_physical:
             _refuse_fixed_prices(block, column)
         if has_bare_volumes and column in roles[""]:
-            rates = column.matching(r"(?i)^(hourly|daily|weekly|quarterly|yearly|annual)$")
+            rates = column.matching(
+                r"(?i)^(hour(ly)?|day|daily|week(ly)?|quarterly|year(ly)?|annual)$"
+            )
             problem = f"may be the time that a volume is for. Name the column per. {_TO_IGNORE}"
             block.refuse(rates, column, problem)
+        if has_bare_years and column in roles[""]:
+            months = column.each(_is_part_of_a_year, bool)
+            problem = f"may be the delivery month. Name the column month. {_TO_IGNORE}"
+            block.refuse(months & months[column.filled].all(), column, problem)
         if column in roles[""]:
             variants = column.each(lambda text: re.fullmatch(words.VARIANT, text), bool)
             problem = f"may name another contract. Name the column product. {_TO_IGNORE}"
@@ -54,6 +64,27 @@ def check_unused(block: Block, roles: Roles, entries: list[Entries]) -> None:
             break
 
 
+def _name_brackets(block: Block, roles: Roles) -> None:
+    """Words in brackets after a contract count only if they give a side, a product or a month."""
+    for column in roles["contract"]:
+        asides = [part for text in column.values for part in re.findall(r"[(\[]([^)\]]+)", text)]
+        unused = [
+            part
+            for part in dict.fromkeys(asides)
+            if not (words.sides_in(part) or names_a_product(part) or names_months(part))
+            and not re.search(words.VARIANT, part)
+        ]
+        if unused:
+            listed = ", ".join(repr(part[:60]) for part in unused[:10])
+            block.notes.append(f"Not used: the brackets in {column.name}, such as {listed}.")
+
+
+def _is_part_of_a_year(text: str) -> bool:
+    return bool(
+        re.fullmatch(r"(?i)0?[1-9]|1[0-2]|[FGHJKMNQUVXZ]|Q[1-4]", text) or month_number(text)
+    )
+
+
 def _has_signs(roles: Roles, entries: list[Entries]) -> bool:
     """Whether the columns that are used already tell longs from shorts."""
     headers = (read_measure(column.header) for column in roles["amount"])
@@ -66,7 +97,8 @@ def _refuse_sides(block: Block, column: Column, is_unknown: bool) -> None:
     sides = [words.sides_in(text) for text in column.texts]
     directions = {words.GAINS_ON_A_RISE[side] for each in sides for side in each}
     sells = np.array([bool(each & {"short", "sell"}) for each in sides])[column.text_of_row]
-    if is_unknown or len(directions) > 1:
+    is_label = all(words.sides_in(text) and len(text.split()) <= 2 for text in column.values)
+    if is_unknown or is_label or len(directions) > 1:
         problem = f"may give the row's side. Add a column side. {_TO_IGNORE}"
         block.refuse(sells | column.matching(r"(?i)^(cr|credit)$"), column, problem)
 

@@ -30,7 +30,7 @@ SIDES = meaning_of(
 )
 # Elsewhere these are as likely to be something else: a P is a put, and a 1 is a count.
 SIDES_UNDER_THEIR_HEADER = SIDES | meaning_of(
-    buy="p, k, a, pay, payer", sell="v, ss, rec, receive, receiver", long="+, 1", short="-"
+    buy="p, k, a, pay, payer, cover", sell="v, ss, rec, receive, receiver", long="+, 1", short="-"
 )
 # The words that give a side even among others, as in "Short futures". A desk may be called Sales.
 SIDE_IN_A_PHRASE = r"(?i)\b(long|short|buy|sell|bought|sold)\b(?![ -]?(term|dated|end|side))"
@@ -53,9 +53,10 @@ KINDS = meaning_of(
 )
 # Types that leave a row what it is.
 PLAIN_TYPES = re.compile(
-    r"f|hedge|hedging|spec|speculative|prop|outright|strip|block|limit|lmt|market|mkt|stop|screen"
+    r"((f|hedge|hedging|spec|speculative|prop|outright|strip|block|limit|lmt|market|mkt|stop|screen"
     r"|electronic|voice|exchange|cleared|listed|otc|trade|position|new|regular|normal|standard"
-    r"|internal|external|month|monthly|calendar|energy|commodity|firm|open"
+    r"|internal|external|month|monthly|calendar|energy|commodity|commodities|comm|firm|open|close"
+    r"|efp|efs|tas|etd|derivatives?|metals?|grains?|roll)( |$))+"
 )
 PRICINGS = meaning_of(
     last_day="last day, lastday, ld, ld1, last settlement, final settlement, expiry, bullet",
@@ -77,7 +78,7 @@ LEVELS = meaning_of(summary="summary, order", detail="lot, detail, trade, execut
 # A put or a call by name, or the letter of one beside its strike.
 OPTION = (
     r"(?i)\b(puts?|calls?|options?|opt|fop|oof|collars?|straddles?|strangles?|swaptions?|apo"
-    r"|caps?|floors?)\b|\d ?[pc] ?\d+(\.\d+)?$|[ _]\d+(\.\d+)? ?[pc]\b|[ _][pc] ?\d+\.\d"
+    r"|caps?|floors?)\b|\d ?[pc] ?\d+(\.\d+)?$|[ _(]\d+(\.\d+)? ?[pc]\b|[ _(][pc] ?\d+\.\d"
 )
 # In free text, "call" and "put" are verbs unless they stand alone or beside a figure.
 OPTION_IN_A_REMARK = (
@@ -90,6 +91,7 @@ TOTAL = (
     r"(?i)\b(?:(?:grand|sub|net)[ -]?)?(?:totals?|(?:zwischen|gesamt)?summe|gesamt|totale|totaal)\b"
     r"|^(?:sum|net|gross|all)(?: positions?| lots)?\W*$"
 )
+PRICES = r"\b(prices?|curves?|marks|settle(ment)?s)\b"
 # Words that make a product another contract than the market's own.
 VARIANT = r"(?i)\b(e-?)?(minis?|miny|micros?)\b|\b(off ?-?)?peak"
 # A product's name that says so is settled on the month's average.
