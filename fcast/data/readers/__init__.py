@@ -136,12 +136,14 @@ def _one_kind(
         if own not in ("", kind)
     )
     if kind not in found:
-        hint = "Leave out data.kind" if found else "fcast needs prices of whole months"
+        hint = "fcast needs prices of whole months, named by their delivery as in Jan-25 or Q1-25"
+        if found:
+            hint = "Leave out data.kind"
         if "strip" in present and not found:
             hint = "Quarters and years need data.strips=true, and a market that lists every month"
         only = f", only {', '.join(list(others)[:3])}" if others else ""
         raise DataError(f"{source} names no {_KINDS[kind]}{only}. {hint}.")
-    what = "days, weeks and all else that is not of whole months"
+    what = "days, weeks, spreads and all else that names no whole months"
     what = what if joins and kind == "contract" else f"what is not a single {_KINDS[kind]}"
     note = Note(f"Left out {what}", len(others), (*others,)[:5])
     return kind, [[own == kind for own in row] for row in kinds], note

@@ -84,6 +84,7 @@ def rank_quotes(
     options: ReadOptions,
     source: str,
 ) -> Quotes:
+    _refuse_strips_by_rank(names, market, options, source)
     ranks = np.array([int(name.number) for name in names])[rows["item"]]
     kept, notes = rows.once(ranks, options.duplicates)
     if (ranks == ranks[0]).all():  # no curve, and its rolls may follow any rule
@@ -124,6 +125,20 @@ def series_quotes(rows: Rows, market: Market, options: ReadOptions, source: str)
         market = replace(market, unit="contract value", multiplier=1.0, unit_from="the file")
         notes.append(Note("Took the prices as contract values, as files with RINFO hold them", 1))
     return Quotes(_table(rows, kept, rank=ranks), "rank", market, source).noting(*notes)
+
+
+def _refuse_strips_by_rank(
+    names: list[Name], market: Market, options: ReadOptions, source: str
+) -> None:
+    """A market's calendar would turn the nearest quarters, Q1 and Q2, into its nearest months."""
+    letters = {name.product.upper() for name in names}
+    is_told = options.kind == "rank" or not options.knows_periods or market.root in letters
+    if letters <= {"Q", "Y", "CAL"} and len(names) > 1 and market.expiry and not is_told:
+        raise DataError(
+            f"{source} seems to name quarters or years by their rank or without a year, as in "
+            f"{names[0].product}{names[0].number:g}. Name their delivery, as in Q1-25 or Cal-25. "
+            f"If they are the nearest months of {market.root}, set data.kind=rank."
+        )
 
 
 def _usual_rule(names: list[Name], roles: set[str], in_delivery: np.ndarray) -> ExpiryRule | None:

@@ -15,11 +15,13 @@ from fcast.data.readers.contracts.products import (
     SECOND_MEANINGS,
     Products,
     other_market_in,
+    with_load,
     words_of,
 )
 from fcast.data.readers.contracts.rows import Rows
 from fcast.data.readers.contracts.stated_units import context
 from fcast.data.readers.tables.blocks import Block, Item
+from fcast.data.readers.tables.delivery_periods import load_of
 from fcast.data.readers.tables.symbols import Name, without_vendor_marks
 from fcast.data.readers.tables.table import Table
 from fcast.errors import DataError
@@ -146,6 +148,9 @@ class Holdings:
                     if found := products.described(about):
                         return Called(found, about)
                 return Called("")
+            for about in context(table, date) if load_of(text) else ():
+                if found := with_load(products.described(about), text):
+                    return Called(found, f"{about}, {text}")
             found = products.described(text)  # WTI Midland beside WTI Houston stays as written
             if found and (products.coded(text) or len(spellings[table, found]) == 1):
                 return Called(found, text, True)
@@ -168,6 +173,9 @@ class Holdings:
 
     def _mentions(self, root: str, block: Block, item: Item) -> bool:
         stated = self._stated(item)
+        wanted = self.products.market(root).root
+        if with_load(wanted, stated) == wanted:
+            return True
         around = [] if stated else context(block.table, block.date)
         texts = (stated, item.product, *item.labels, *around)
         return any(words_of(root) in words_of(text) for text in texts)

@@ -13,6 +13,8 @@ from fcast.data.readers.tables.symbols import DEEPEST_RANK, Name, meanings_in_qu
 from fcast.errors import DataError
 
 _STRIPS = ("Q", "S", "Y")  # quarters, seasons and years, beside M1 and M2
+_SEASONS = {"S": "summer", "W": "winter"}
+_SHORT_SEASON = re.compile(r"(?:(?P<product>.+)[ _])?(?P<letter>[SW])[-']?(?P<year>[1-9]\d)")
 _STALE_MONTHS = 2  # how long after its delivery month begins a contract may still be quoted
 
 
@@ -21,7 +23,12 @@ def settle_names(
 ) -> tuple[dict[str, Name], list[Note]]:
     """One meaning for each text that has any. ``roots`` are the known product codes."""
     meant = {text: found for text in texts if (found := meanings_in_quotes(text, options))}
-    possible = _numbered_or_not(_beside_strips(meant))
+    if options.knows_periods:
+        meant = _beside_strips(meant)
+        if len(meant) > 1 and all(re.fullmatch("Q[1-4]", text) for text in meant):
+            # Nobody lists August alone, so these are quarters, and only their order is known.
+            meant = {text: (Name("rank", "Q", int(text[1])),) for text in meant}
+    possible = _numbered_or_not(meant)
     ranks: dict[str, set[float]] = defaultdict(set)
     letters: dict[str, set[float]] = defaultdict(set)
     for found in possible.values():
@@ -63,13 +70,25 @@ def settle_names(
 
 
 def _beside_strips(meant: dict[str, tuple[Name, ...]]) -> dict[str, tuple[Name, ...]]:
-    """Among quarters, ``2025`` is the year, and a date within a month is a day of delivery."""
-    if not any(found[0].period for found in meant.values()):
+    """Names that mean something else among strips.
+
+    There ``2025`` is the year, ``S25`` and ``W25`` are seasons if both letters occur, and a date
+    within a month is a day of delivery. Two or more years in a row are strips by themselves.
+    """
+    years = {text: int(text) for text in meant if re.fullmatch(r"20\d\d", text)}
+    are_all_years = len(years) == len(meant) and 1 in np.diff(sorted(years.values()))
+    if not are_all_years and not any(found[0].period for found in meant.values()):
         return meant
+    seasons = {text: match for text in meant if (match := _SHORT_SEASON.fullmatch(text))}
+    has_both_seasons = {match["letter"] for match in seasons.values()} == set(_SEASONS)
     settled = dict(meant)
     for text, (name, *_) in meant.items():
-        if name.kind == "number" and re.fullmatch(r"20\d\d", text):
-            settled[text] = (Name.of_period(Period("year", year=int(text), length=12)),)
+        if text in years:
+            settled[text] = (Name.of_period(Period("year", year=years[text], length=12)),)
+        elif text in seasons and has_both_seasons:
+            match = seasons[text]
+            year, product = 2000 + int(match["year"]), match["product"] or ""
+            settled[text] = (Name.of_period(Period(_SEASONS[match["letter"]], product, year)),)
         elif name.kind == "day" and not text.endswith("-01"):
             settled[text] = (Name("other"),)
     return settled

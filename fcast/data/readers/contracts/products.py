@@ -11,6 +11,7 @@ from fcast.data.markets import (
     name_key,
     roots_by_name,
 )
+from fcast.data.readers.tables.delivery_periods import load_of
 from fcast.data.readers.tables.symbols import ELSEWHERE, without_vendor_marks
 
 _DESCRIPTIONS = {
@@ -29,6 +30,8 @@ _OTHER_KINDS = {
     "HRC": "REBAR SCRAP BILLET EUROPE CHINA",
     "G": "SINGAPORE",
 } | dict.fromkeys(("DEB", "F7B", "FDB", "FBB"), "PEAK PEAKLOAD OFFPEAK")
+# The built-in power markets of one place, by their load.
+_POWER = ({"BASE": "DEB", "PEAK": "DEP"}, {"BASE": "F7B"}, {"BASE": "FDB"}, {"BASE": "FBB"})
 _THE_HUB = re.compile(r"(?<![A-Za-z])THE(?![A-Za-z])(?![ _](?!GAS|NAT|BASE|FUT)[A-Z]{2})")
 # Codes that one vendor gives to a built-in market, and another vendor to the one named here:
 # London cocoa is QC at Bloomberg and CA at Barchart.
@@ -47,6 +50,12 @@ def other_market_in(text: str, root: str) -> str:
     """The word, if any, that shows a text to be of another exchange or grade than ``root``."""
     kinds = [word for word in _OTHER_KINDS.get(root, "").split() if f" {word} " in words_of(text)]
     return next(iter(ELSEWHERE.findall(text) + kinds), "")
+
+
+def with_load(root: str | None, text: str) -> str | None:
+    """The power market in the same place as ``root`` whose load the text names, such as Peak."""
+    place = next((place for place in _POWER if root in place.values()), {})
+    return place.get(load_of(text) or "")
 
 
 class Products:

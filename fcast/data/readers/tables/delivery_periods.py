@@ -39,7 +39,7 @@ MONTHS_IN = {"month": 1, "quarter": 3, "half": 6, "year": 12}
 _GAP, _YEAR = r"[ _/'’.-]*", r"(?:19|20)?\d\d"
 _PRODUCT = r"(?:(?P<product>.*?)[ _:/.-]+)??"
 _WORDS = {
-    "quarter": r"(?:Q|QTR ?|QUARTER ?|QUARTAL ?)[1-4]|[1-4]Q",
+    "quarter": r"(?:Q|QTR ?|QUARTER ?|QUARTAL ?)[1-4]|[1-4](?:Q|\. ?QUARTAL)",
     "half": r"H[12]|[12]H",
     "year": r"CAL(?:ENDAR)?(?: YEAR)?|CY|YR|YEAR|JAHR|Y",
     "summer": r"SUM(?:MER)?|SOMMER|SMR",
@@ -56,11 +56,18 @@ _BY_NAME = [
         rf"(?P<product>[A-Z]{{3,10}})(?P<word>Q[1-4]|YR)-{_YEARS}",  # Nasdaq's ENOQ1-25
     )
 ]
+_TWO_SHORT_YEARS = re.compile(r"(?i)((?:WIN(?:TER)?|GY)[ _-]?(?!19|20)\d\d)(\d\d)$")  # Win2425
+_MONTH_AFTER_AN_M = re.compile(  # M04-25, and Nasdaq's ENOMAPR-25
+    rf"(?i)(?:{_PRODUCT}M(?P<number>0?[1-9]|1[0-2])[/-]|(?P<code>[A-Z]{{3,10}})M(?P<word>[A-Z]{{3}})-)"
+    rf"(?P<year>{_YEAR})"
+)
 # Q2025 is August, Y12 is a twelfth nearby year, and 24Y is a maturity.
 _LOOK_ALIKES = re.compile(r"(?i)(?:^|[^A-Z\d])(?:Y(?:0\d|1[0-2])|\d\d[ _-]?(?:Y|YR|YEAR))$")
 _EXCHANGE_CODE = re.compile(
     r"(?i)(?P<product>[A-Z][A-Z\d][A-Z])(?P<tenor>[MQSYW])[ _-]?(?P<month>\d\d)(?P<year>20\d\d)"
 )
+# EEX's weeks (DEB1), weekends (DWB1) and days (DB07), with their month and year.
+_EXCHANGE_DAYS = re.compile(r"(?i)(?:[A-Z][A-Z\d][BP][1-5]|D[BP][0-3]\d)(?:0[1-9]|1[0-2])20\d\d")
 _FROM_A_MONTH = re.compile(  # EEX's DEBQ Apr-25 and /E.DEBYF25
     rf"(?i)(?:/E\.)?(?P<product>[A-Z][A-Z\d][BP])(?P<tenor>[QSY])[ _-]?"
     rf"(?:(?P<code>[{MONTH_CODES}])|(?P<word>[^\W\d_]{{3,10}}){_GAP})(?P<year>{_YEAR})"
@@ -94,7 +101,7 @@ def read_period(text: str) -> Period | None:
     text = " ".join(text.split())
     if len(text) > 200:
         return None
-    for read in (_by_exchange_code, _by_range, _by_dates, _by_name, _as_days):
+    for read in (_by_exchange_code, _by_range, _by_dates, _by_name, _as_month, _as_days):
         if period := read(text):
             return None if _ends_in_a_period(period.product) else period
     return None
@@ -135,6 +142,17 @@ def tenor_of(word: str) -> str | None:
     return next((t for t, words in _TENORS.items() if re.fullmatch(words, word.upper())), None)
 
 
+def lacks_a_year(text: str) -> bool:
+    """Whether a text names a part of a year without saying which, as ``Q3`` and ``Winter`` do."""
+    return bool(re.fullmatch(_WORD, text, re.IGNORECASE))
+
+
+def load_of(text: str) -> str | None:
+    """``BASE``, ``PEAK`` or ``OFFPEAK``, if the text says only for which hours power is sold."""
+    match = re.fullmatch(r"(BASE|PEAK|OFFPEAK)(?:LOAD)?", re.sub(r"[ _-]", "", text.upper()))
+    return match[1] if match else None
+
+
 def _month(year: int, month: int) -> np.datetime64:
     return np.datetime64(12 * (year - 1970) + month - 1, "M")
 
@@ -161,6 +179,7 @@ def _by_exchange_code(text: str) -> Period | None:
 
 
 def _by_name(text: str) -> Period | None:
+    text = _TWO_SHORT_YEARS.sub(r"\1/\2", text)
     match = next(filter(None, (form.fullmatch(text) for form in _BY_NAME)), None)
     if not match or _LOOK_ALIKES.search(text):
         return None
@@ -213,7 +232,17 @@ def _by_dates(text: str) -> Period | None:
     return max(found, key=lambda period: period.length, default=None)
 
 
+def _as_month(text: str) -> Period | None:
+    if not (match := _MONTH_AFTER_AN_M.fullmatch(text)):
+        return None
+    month = int(match["number"]) if match["number"] else month_number(match["word"]) or 0
+    product = match["product"] or match["code"] or ""
+    return period_from("month", full_year(int(match["year"])), month, product)
+
+
 def _as_days(text: str) -> Period | None:
+    if _EXCHANGE_DAYS.fullmatch(text):
+        return Period("days")
     match = _DAYS.fullmatch(text)
     return Period("days", match["product"] or "") if match else None
 

@@ -8,7 +8,7 @@ import numpy as np
 from fcast.data.readers.cells.dates import written_date
 from fcast.data.readers.cells.meanings import Cell
 from fcast.data.readers.tables.columns import Columns
-from fcast.data.readers.tables.delivery_periods import tenor_of
+from fcast.data.readers.tables.delivery_periods import load_of, tenor_of
 from fcast.data.readers.tables.vendor_terms import split_field, squashed
 
 INSTRUMENT_ROLES = ("contract", "delivery", "expiry", "rank", "maturity")
@@ -112,6 +112,17 @@ class Keys(Columns):
             telling = {"quarter"} if in_letters else {"quarter", "season", "year"}
             if None not in tenors and tenors & telling:
                 return column
+        return None
+
+    @cached_property
+    def load(self) -> int | None:
+        """The column that tells baseload from peak load, in a file that has both."""
+        texts = (c for c in self.filled if self.table.holds(c) == Cell.TEXT)
+        for column in texts if self.table.options.knows_periods else ():
+            if all(map(load_of, self.sample(column))):
+                loads = {load_of(word) for word in self.table.distinct(column)[1] if word}
+                if len(loads) > 1:
+                    return column
         return None
 
     @cached_property

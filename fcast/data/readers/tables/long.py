@@ -10,7 +10,11 @@ from fcast.data.calendars import MONTH_CODES, as_days
 from fcast.data.readers.cells.dates import month_number, written_date
 from fcast.data.readers.tables.blocks import Block, Item
 from fcast.data.readers.tables.conversion import parse_dates
-from fcast.data.readers.tables.delivery_periods import tenor_of
+from fcast.data.readers.tables.delivery_periods import (
+    lacks_a_year,
+    period_between,
+    tenor_of,
+)
 from fcast.data.readers.tables.key_columns import Keys
 from fcast.data.readers.tables.price_choice import best_price, fields_of
 from fcast.data.readers.tables.table import Table
@@ -71,7 +75,10 @@ def _names(keys: Keys, role: str, column: int) -> tuple[np.ndarray, list[str]]:
     table = keys.table
     positions, names = table.distinct(column)
     is_month = keys.form(column) != "day" and keys.named_kind(column) != "contract"
-    if is_month and role == "delivery" and keys.year is not None:
+    if keys.year is not None and _are_parts_of_years(table, names):
+        positions, pairs = _paired(positions, names, *table.distinct(keys.year))
+        names = [f"{part} {year}" if part else "" for part, year in pairs]
+    elif is_month and role == "delivery" and keys.year is not None:
         positions, pairs = _paired(positions, names, *table.distinct(keys.year))
         names = [_month_and_year(month, year) for month, year in pairs]
     written = [written_date(name, table.options.date_format) for name in names]
@@ -87,6 +94,13 @@ def _names(keys: Keys, role: str, column: int) -> tuple[np.ndarray, list[str]]:
     ]
 
 
+def _are_parts_of_years(table: Table, names: list[str]) -> bool:
+    """Beside a column of years, ``Q3`` is the third quarter, and not August of a year in 3."""
+    others = [name for name in names if name and not lacks_a_year(name)]
+    has_strips = table.options.knows_periods and any(map(lacks_a_year, names))
+    return has_strips and all(map(month_number, others))
+
+
 def _periods(keys: Keys, begin: int, end: int) -> tuple[np.ndarray, list[str]]:
     """A month is named by its middle, which no time zone moves. Other spans keep their dates."""
     positions, spans = _paired(*_delivery_days(keys.table, begin), *_delivery_days(keys.table, end))
@@ -94,11 +108,20 @@ def _periods(keys: Keys, begin: int, end: int) -> tuple[np.ndarray, list[str]]:
     last_months = ends.astype("datetime64[M]")
     if keys.form(end) == "month" or ((ends == last_months).all() and (ends == firsts).any()):
         ends = as_days(last_months + 1) - 1  # Jan-25 to Mar-25, perhaps made into dates
+    lengths = (ends - firsts) / np.timedelta64(1, "D")
+    middles = (firsts + (ends - firsts) // 2).astype("datetime64[M]")
+    is_month = (lengths >= 27) & (lengths <= 31)
+    # The balance of a month can be as long as one. It stands beside the month itself.
+    is_exact = is_month.copy()
+    is_exact[is_month] = [
+        period_between(first, end).kind == "month"
+        for first, end in zip(firsts[is_month], ends[is_month], strict=True)
+    ]
+    if keys.table.options.knows_periods:
+        is_month &= is_exact | ~np.isin(middles, middles[is_exact])
     return positions, [
-        f"{first + (last - first) / 2:%Y-%m}"
-        if 27 <= (last - first).days <= 31
-        else f"{first!s:.10} to {last!s:.10}"
-        for first, last in zip(pd.DatetimeIndex(firsts), pd.DatetimeIndex(ends), strict=True)
+        str(middle) if whole else f"{first} to {end}"
+        for first, end, middle, whole in zip(firsts, ends, middles, is_month, strict=True)
     ]
 
 
@@ -113,7 +136,7 @@ def _delivery_days(table: Table, column: int) -> tuple[np.ndarray, list]:
 
 def told_apart(keys: Keys, block: Block) -> Block:
     """A block of any layout, with the products and fields that its rows name."""
-    return _by_tenor(keys, _by_product(keys, _by_field(keys, block)))
+    return _by_tenor(keys, _by_load(keys, _by_product(keys, _by_field(keys, block))))
 
 
 def _by_tenor(keys: Keys, block: Block) -> Block:
@@ -121,6 +144,14 @@ def _by_tenor(keys: Keys, block: Block) -> Block:
         return block
     positions, pairs = _paired(block.positions, block.items, *block.table.distinct(keys.tenor))
     items = [replace(item, tenor=tenor_of(word)) for item, word in pairs]
+    return replace(block, items=items, positions=positions)
+
+
+def _by_load(keys: Keys, block: Block) -> Block:
+    if keys.load is None or block.positions is None or keys.load == keys.product:
+        return block
+    positions, pairs = _paired(block.positions, block.items, *block.table.distinct(keys.load))
+    items = [replace(item, product=f"{item.product} {load}".strip()) for item, load in pairs]
     return replace(block, items=items, positions=positions)
 
 

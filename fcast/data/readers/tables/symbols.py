@@ -24,6 +24,7 @@ ELSEWHERE = re.compile(
 )
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _LOAD_AT_THE_END = re.compile(r"(?i)(.*\d)[ _-]+((?:BASE|PEAK|OFF-?PEAK) ?(?:LOAD)?)")
+_STRIP_BY_RANK = re.compile(r"(?i)(?:.*[ _])?(?:Q|S|Y|CAL|QUARTER|SEASON|YEAR) ?\+ ?\d\d?")
 _CODE, _YEAR = f"(?P<code>[{MONTH_CODES}])", r"(?P<year>(?:19|20)?\d\d)"
 _ENGLISH = "JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC"
 _WORDS, _ROOT = r"(?:.*[ _:/.-])?", r"(?:[A-Z\d]?[A-Z]{0,3}|[A-Z]\d|TFMBM|NGLNM|CFI2|BL2)"
@@ -115,6 +116,8 @@ def meanings_in_quotes(text: str, options: ReadOptions) -> tuple[Name, ...]:
 def _with_periods(text: str) -> tuple[Name, ...]:
     if load := _LOAD_AT_THE_END.fullmatch(text):
         text = f"{load[2]} {load[1]}"
+    if _STRIP_BY_RANK.fullmatch(text):  # vendors differ in the day on which Q+1 moves on
+        return (Name("other"),)
     found = meanings(text)
     period = read_period(without_vendor_marks(_BRACKETS.sub(" ", text)))
     if period is None or (period.may_be_spread and period.length <= 2):

@@ -101,6 +101,63 @@ def test_only_the_months(read_text, options):
         read_text("Date,Q2-23,Q3-23\n2023-03-13,1,2", strips=False)
 
 
+def named(*names, header="Contract"):
+    rows = (f"{DAYS[0]},{name},{40 + place}" for place, name in enumerate(names))
+    return "\n".join([f"Date,{header},Settle", *rows])
+
+
+@pytest.mark.parametrize(
+    ("text", "contracts"),
+    [
+        (named("2024", "2025"), "Cal-24 Cal-25"),
+        (named("Q2-23", "W23", "S24"), "Q2-23 Win-23 Sum-24"),
+        (named("ENO M04-23", "ENOMMAY-23", "ENOQ3-23"), "FBBJ2023 FBBK2023 Q3-23"),
+        (named("2023,Q3", "2023,Q4", "2024,Q1", header="Year,Quarter"), "Q3-23 Q4-23 Q1-24"),
+        (named("2023,Apr", "2023,Win", "2024,Cal", header="Year,Period"), "FBBJ2023 Win-23 Cal-24"),
+        (
+            named("2023-04-01,2023-04-30", "2023-04-02,2023-04-30", header="Start,End"),
+            "FBBJ2023",
+        ),
+    ],
+)
+def test_names_that_need_their_context(read_text, text, contracts):
+    table = read_text(text, root="FBB").table
+    assert [name.removeprefix("FBB ") for name in table["contract"]] == contracts.split()
+    assert table["settle"].tolist() == [40 + place for place in range(len(table))]
+
+
+@pytest.mark.parametrize("names", ["Q1 Q2 Q3", "Q2 Q3 Q4", "Y1 Y2"])
+def test_strips_without_their_year_are_not_taken_for_months(read_text, names):
+    with pytest.raises(DataError, match="as in Q1-25"):
+        read_text(named(*names.split()), root="DEB")
+
+
+def test_strips_by_rank_are_left_out_beside_nearby_months(read_text):
+    quotes = read_text(named("M+1", "M+2", "Q+1", "Y+1"), root="DEB")
+    assert quotes.table["contract"].tolist() == ["DEBJ2023", "DEBK2023"]
+    assert "Y+1" in str(quotes.notes)
+
+
+@pytest.mark.parametrize("name", ["german_power.csv", "export.csv"])
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("Load,Contract", "{1},{0}"),
+        ("Product,Contract", "{1}load,{0}"),
+        ("Market,Load,Contract", "DE,{1},{0}"),
+        ("Contract", "{0} {1}"),
+    ],
+)
+def test_base_and_peak_in_one_file(read_text, name, header, form):
+    rows = [form.format(strip, load) for load in ("Base", "Peak") for strip in ("Q3-23", "Cal-24")]
+    for root, prices in {"DEB": [40, 41], "DEP": [42, 43]}.items():
+        quotes = read_text(named(*rows, header=header), name=name, root=root)
+        assert (quotes.market.root, quotes.table["settle"].tolist()) == (root, prices)
+    if name == "german_power.csv":
+        with pytest.raises(DataError, match="one of: DEB, DEP"):
+            read_text(named(*rows, header=header), name=name)
+
+
 def test_a_range_of_months_may_be_a_spread(read_text):
     text = (
         "Date,Contract,Settle\n2023-03-13,May-23,70\n2023-03-13,Jun-23,71\n2023-03-13,Jul23-Sep23,"

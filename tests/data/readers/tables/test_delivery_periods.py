@@ -16,15 +16,15 @@ def span(period, root="TTF"):
         ("Q1-25|1Q25|Q125|q1 2025|2025Q1|2025-Q1|Q1'25|Q1/2025|Quarter 1 2025", "2025-01", 3),
         ("Jan25-Mar25|Jan-25 - Mar-25|Jan-25-Mar-25|Jan 2025 to Mar 2025|Jan-Mar 25", "2025-01", 3),
         ("2025-01-01 to 2025-03-31|01.01.2025-01.04.2025|2025-01 to 2025-03", "2025-01", 3),
-        ("DEBQ042025|DEBQ022025|ENOQ2-25|Q22025", "2025-04", 3),
+        ("DEBQ042025|DEBQ022025|ENOQ2-25|Q22025|2. Quartal 2025", "2025-04", 3),
         ("H2-25|2H25|H2 2025|Q3-Q4 25|Q3-25 to Q4-25", "2025-07", 6),
         ("Cal-25|CAL 2025|CY25|Y25|YR-25|2025 Cal|DEBY012025|ENOYR-25", "2025-01", 12),
         ("Cal-25/26|Cal 25-26|Cal 2025/2026", "2025-01", 24),
         ("Cal-25-27", "2025-01", 36),
         ("Sum-25|Summer 2025|G0BS042025|Apr25-Sep25", "2025-04", 6),
-        ("Win-24|Winter 24/25|Win 2024-25|Okt24-Mrz25", "2024-10", 6),
+        ("Win-24|Winter 24/25|Win 2024-25|Win2425|Okt24-Mrz25", "2024-10", 6),
         ("GY-24|GY 24/25|Gas Year 2024", "2024-10", 12),
-        ("DEBM022025", "2025-02", 1),
+        ("DEBM022025|M02-25|M2/2025|ENOMFEB-25", "2025-02", 1),
     ],
 )
 def test_names(names, first, count):
@@ -55,6 +55,7 @@ def test_months_nearbys_and_spreads_are_no_periods():
 
 def test_days_weeks_and_weekends_have_no_months():
     names = "DA|Day Ahead|BOM|W13-23|Wk 13-23|Week 13 2023|Weekend|WE 13-23|D+1|DEBW132025"
+    names += "|DEB1032025|DWB1032025|DB07032025"
     for name in f"{names}|2025-01-06 to 2025-01-12|2025-01-15 to 2025-03-31".split("|"):
         assert read_period(name).kind == "days", name
         assert not len(read_period(name).months(find_market("TTF")))
