@@ -107,7 +107,7 @@ markets:
       - {day: 13, business_days: -1}
   TTF:
     name: Dutch TTF gas
-    aliases: [TFM, TZT, TFMBM, TG]
+    aliases: [TFM, TZT, TFMBM, TG, G3B, G3BM]
     unit: EUR/MWh
     traded: [3, 350]
     multiplier: 720 # 1 MW
@@ -149,7 +149,8 @@ markets:
     aliases: [GCB, GCBM, ITALIAN GAS, ITALIAN NATURAL GAS]
   DEB: &baseload
     name: German baseload power
-    aliases: [DEBM, F1B, F1BM, GERMAN POWER, GERMAN BASE, GERMAN BASELOAD, DE BASE, DE BASELOAD, PHELIX]
+    aliases: [DEBM, F1B, F1BM, GERMAN POWER, GERMAN BASE, GERMAN BASELOAD, DE BASE, DE BASELOAD, PHELIX,
+      GERMANY POWER, GERMANY BASE, GERMANY BASELOAD]
     unit: EUR/MWh
     size: 720 # 1 MW
     delivery_days: 30
@@ -160,11 +161,13 @@ markets:
   F7B:
     <<: *baseload
     name: French baseload power
-    aliases: [F7BM, FRB, FRENCH POWER, FRENCH BASE, FRENCH BASELOAD, FR BASE, FR BASELOAD]
+    aliases: [F7BM, FRB, FRENCH POWER, FRENCH BASE, FRENCH BASELOAD, FR BASE, FR BASELOAD,
+      FRANCE POWER, FRANCE BASE, FRANCE BASELOAD]
   FDB:
     <<: *baseload
     name: Italian baseload power
-    aliases: [FDBM, ITB, ITALIAN POWER, ITALIAN BASE, ITALIAN BASELOAD, IT BASE, IT BASELOAD]
+    aliases: [FDBM, ITB, ITALIAN POWER, ITALIAN BASE, ITALIAN BASELOAD, IT BASE, IT BASELOAD,
+      ITALY POWER, ITALY BASE, ITALY BASELOAD]
   FBB:
     <<: *baseload
     name: Nordic baseload power
@@ -173,7 +176,8 @@ markets:
     <<: *baseload
     name: German peak load power
     aliases: [DEPM, F1P, F1PM, GERMAN POWER PEAK, GERMAN POWER PEAKLOAD, GERMAN PEAK, GERMAN PEAKLOAD,
-      GERMAN PEAK LOAD, DE PEAK, DE PEAKLOAD, PHELIX PEAK, PHELIX DE PEAK]
+      GERMAN PEAK LOAD, DE PEAK, DE PEAKLOAD, PHELIX PEAK, PHELIX DE PEAK, GERMANY PEAK,
+      GERMANY POWER PEAK]
     size: 264 # 1 MW
     delivery_days: 22
     peak_hours: [8, 20]
