@@ -57,6 +57,7 @@ nav:
       - reference/data.md
       - reference/files.md
       - reference/markets.md
+      - reference/books.md
       - reference/monthly-curve.md
       - reference/feeds.md
       - reference/oil-market.md

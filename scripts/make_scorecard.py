@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pandas as pd
 from filelock import FileLock
+from scorecards.book_tables import book_tables
+from scorecards.books import BookRisk
 from scorecards.sample import Sample
 from scorecards.tables import sample_tables, unseen_tables
 from scorecards.unseen import Unseen
@@ -19,7 +21,7 @@ from fcast.files import cache_folder, whole_file
 ROOT = Path(__file__).resolve().parents[1]
 PAGE, STORE = ROOT / "docs" / "scorecard.md", ROOT / "docs" / "scorecard.csv"
 KEYS = ["part", "model", "market", "scope", "horizon"]
-TABLES = {"unseen": unseen_tables, "sample": sample_tables}
+TABLES = {"unseen": unseen_tables, "sample": sample_tables, "books": book_tables}
 
 
 def arguments() -> argparse.Namespace:
@@ -29,16 +31,15 @@ def arguments() -> argparse.Namespace:
     add("--models", nargs="+", metavar="NAME", help="only these, with their variants")
     add("--markets", nargs="+", metavar="NAME", help="only these")
     add("--again", action="store_true", help="first forget their stored figures")
-    add("--data", type=Path, default=data, help="holds markets/ and wti_contracts.csv.gz")
+    add("--data", type=Path, default=data, help="holds the files of the networks' cards")
     add("--work", type=Path, default=cache_folder() / "scorecard", help="for weights and peers")
     return parser.parse_args()
 
 
 def main() -> None:
     given = arguments()
-    parts = [
-        part for part in (Unseen(given.data, given.work), Sample()) if part.name in given.parts
-    ]
+    all_parts = Unseen(given.data, given.work), Sample(), BookRisk(given.data, given.work)
+    parts = [part for part in all_parts if part.name in given.parts]
     if unknown := set(given.models or ()) - {_family(m) for part in parts for m in part.models}:
         raise SystemExit(f"These parts have no model {', '.join(sorted(unknown))}.")
     wanted = [

@@ -82,8 +82,7 @@ def _rows(
     rows, legs = rows[made], legs[made]
 
     days = as_days(rows["origin"])
-    slots = shapes.slots(days)
-    held = np.where(slots.numbers < 0, "", slots.listed.names[slots.numbers])
+    held = shapes.slots(days).names
     weights = (held == legs[["first"]].to_numpy()) * 1.0 - (held == legs[["second"]].to_numpy())
     weekdays = np.busday_count(days, panel.dates_ahead(np.searchsorted(panel.days, days), horizon))
     changes = shapes.book_quantiles(days, weekdays, weights[:, None], windows.levels)[:, 0]

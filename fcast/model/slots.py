@@ -30,6 +30,11 @@ class Slots:
         return np.take_along_axis(np.where(trades_on, self.listed.numbers[self.rows], -1), order, 1)
 
     @cached_property
+    def names(self) -> np.ndarray:
+        """Empty in padding. Match by these, as listings on other dates number contracts anew."""
+        return np.where(self.numbers < 0, "", self.listed.names[self.numbers])
+
+    @cached_property
     def settle(self) -> np.ndarray:
         """Zero in padding."""
         return np.nan_to_num(self.listed.prices_of(self.numbers, self.rows[:, None]))

@@ -87,9 +87,10 @@ class Examples:
         A step is the usual time between origins: a weekday, or a month for monthly quotes.
         """
         begins = np.busday_count(self.origins.min(), self.origins)
-        gaps = np.diff(np.unique(begins))
-        step = np.median(gaps) if len(gaps) else 1
-        overlap = round(np.median(np.busday_count(self.origins, self.outcomes)) / step)
+        gaps = np.diff(np.unique(begins)).astype(float)
+        step = np.median(gaps) if len(gaps) else 1.0
+        lengths = np.busday_count(self.origins, self.outcomes).astype(float)
+        overlap = round(np.median(lengths) / step)
         return max(overlap, 1), Pool(np.round(begins / step).astype(int), self.markets)
 
     @property
@@ -103,7 +104,7 @@ class Examples:
         """Equal for equal examples. Single precision lets different machines agree."""
         digest = hashlib.sha256(self.origins.tobytes())
         for array in (*self.arrays.values(), *([] if self.table is None else [self.table])):
-            digest.update(np.ascontiguousarray(array, np.float32))
+            digest.update(np.ascontiguousarray(array, np.float32).data)
         return digest.hexdigest()
 
 

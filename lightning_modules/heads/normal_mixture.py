@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.special import ndtr, ndtri
@@ -73,7 +74,7 @@ class NormalMixture(JointDistribution):
         self, weights: Tensor, levels: Sequence[float], accuracy: Accuracy = FOR_FORECASTS
     ) -> Tensor:
         exposure = weights.to(self.loadings.dtype) @ self.loadings
-        grid = torch.linspace(-accuracy.reach, accuracy.reach, accuracy.storms).to(exposure)
+        grid = exposure.new_tensor(np.linspace(-accuracy.reach, accuracy.reach, accuracy.storms))
         part_means, part_deviations = self._parts_given(grid[None])
         exposed = exposure[:, :, None] * part_deviations[:, None]
         variances = ((exposed.flatten(1, 2) @ self.correlation).view_as(exposed) * exposed).sum(-1)

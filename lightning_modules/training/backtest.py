@@ -102,7 +102,8 @@ class BacktestTraining:
         if not config.searched:
             return dict.fromkeys(everywhere, config.settings_at({}))
         anchors, served_by = windows.anchors(config.search.every_years)
-        pairs, curves = list(product(anchors, self.horizons)), []
+        pairs: list[tuple[int, int | None]] = list(product(anchors, self.horizons))
+        curves = []
 
         def score(trials: list[tuple[int, Parameters]]) -> list[float]:
             scores = []

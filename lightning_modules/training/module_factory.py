@@ -118,7 +118,7 @@ class ModuleFactory:
             k for k in values if k in self.parameters or (self.takes_any and k not in self.known)
         ]
         given = instantiated({key: _copied(values[key]) for key in taken})
-        given = validate.switches_of(self.module.__init__, given, "model")  # type: ignore[misc]
+        given = validate.switches_of(self.module.__init__, given, "model")
         supplied = {name: sizes[size] for name, size in self.supplied.items() if name not in given}
         try:
             return self.module(**given, **supplied)
@@ -136,10 +136,12 @@ def _copied(value: Any) -> Any:
         for each in (*vars(layer).values(), *layer.buffers(recurse=False)):
             for part in each if isinstance(each, list) else [each]:
                 if isinstance(part, nn.UninitializedBuffer):
-                    ready[id(part)] = nn.UninitializedBuffer(device=part.device, dtype=part.dtype)
+                    like: dict[str, Any] = {"device": part.device, "dtype": part.dtype}
+                    ready[id(part)] = nn.UninitializedBuffer(**like)
                 elif isinstance(part, Tensor) and not part.is_leaf:
                     ready[id(part)] = part.detach().clone()
-    copy = deepcopy(value, ready)
+    with torch.enable_grad():  # or a TorchScript module's copy would be frozen
+        copy = deepcopy(value, ready)
     for weight in copy.parameters() if isinstance(copy, nn.Module) else ():
         if weight.grad_fn is not None:  # TorchScript's copies stay tied to the originals
             weight.detach_().requires_grad_()

@@ -94,6 +94,7 @@ def network_for(vintage: Vintage, horizon: int | None) -> TrainedNetwork:
 
 def pretrained_vintages(config: NetworkConfig, panel: Panel) -> list[Vintage]:
     """Those of ``model.weights``, which must have been made for this model and frequency."""
+    assert config.weights is not None
     vintages = load_vintages(config.weights)
     ours = {"module": config.factory.name, "head": config.head_name, "frequency": panel.frequency}
     for key, value in ours.items():

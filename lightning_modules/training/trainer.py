@@ -35,6 +35,8 @@ def train_quietly(
     asked = asked_arguments(module)
     usual: dict[str, Any] = {"max_epochs": 1, "barebones": not asked}
     guard = _NoBorrowing()
+    settings: dict[str, Any] = usual | own | asked
+    settings["callbacks"] = [guard, *asked.get("callbacks", ())]
     with (
         silenced("pytorch_lightning", "lightning_fabric", "lightning_utilities", but=_ASKED_FOR),
         _flags_kept(asked),
@@ -46,7 +48,7 @@ def train_quietly(
                 accelerator=accelerator,
                 devices=[int(index)] if index else 1,
                 plugins=[LightningEnvironment()],  # one process, even inside a SLURM or MPI job
-                **usual | own | asked | {"callbacks": [guard, *asked.get("callbacks", ())]},
+                **settings,
             )
         except (MisconfigurationException, TypeError, ValueError, KeyError) as error:
             raise ConfigError(f"Lightning refuses the trainer's settings: {error}") from None

@@ -20,6 +20,7 @@ from lightning_modules.features.listed_contracts.books import KINDS, book_weight
 
 PLACES = 12  # a book starts at each of so many of the nearest contracts that outlive the horizon
 STRIPS = {"front quarter": 3, "front year": 12}  # their months
+BETWEEN_MARKETS = "WTI less Brent"
 OWN_DAYS, _PATHS = 250, 4096
 
 Forecaster = Callable[[Slots], JointForecast]
@@ -148,7 +149,7 @@ def market_spread(markets: list[tuple[Listed, Forecaster]], start: str, weekdays
         drawn = drawn + lots @ law.changes(*step).mT.numpy()
     ranges = np.moveaxis(np.quantile(drawn, QUANTILES, axis=-1), 0, -1)
     origins = both[0].slots.origins
-    return Books("between markets", origins, _calendar_months(month), gains, past, ranges)
+    return Books(BETWEEN_MARKETS, origins, _calendar_months(month), gains, past, ranges)
 
 
 def gains_of(lots: np.ndarray, changes: np.ndarray) -> np.ndarray:

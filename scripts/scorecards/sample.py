@@ -9,7 +9,7 @@ from scorecards.figures import backtest, figures, with_plain_quantiles
 
 HORIZONS, START = (1, 3, 6, 12), "2015"
 PLAIN = "plain quantiles"
-_NAMED = "rw rolldown auto globalnet curvenet ftdnn mlp lstm tcn schwartz_smith ar1 var1"
+_NAMED = "rw rolldown auto globalnet jointnet curvenet ftdnn mlp lstm tcn schwartz_smith ar1 var1"
 _CONFIGS: dict[str, str | dict] = {name: name for name in _NAMED.split()} | {
     PLAIN: "rw",
     **{f"{name}, pooled": {"model": name, "markets": [*SAMPLE_ROOTS]} for name in ("lstm", "tcn")},

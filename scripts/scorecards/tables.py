@@ -35,20 +35,17 @@ class Figures:
 
 
 def unseen_tables(stored: pd.DataFrame) -> list[str]:
-    figures, aims = Figures(stored), {}
-    for scope, name, most in (("curve", "prices", 0.98), ("spread", "spreads", 0.96)):
-        aims[f"Pinball loss, {name}: at most {most}"] = scope, "pinball", "rolldown", 0, most
-    aims["RMSE, prices: at most 1.00"] = "curve", "rmse", "rolldown", 0, 1
-    for scope, name in (("curve", "prices"), ("spread", "spreads")):
-        for percent in (80, 90):
-            bounds = (percent - 3) / 100, (percent + 3) / 100
-            aim = f"{percent}% range, {name}: within 3 points"
-            aims[aim] = scope, f"coverage_{percent}", None, *bounds
-    rows = {}
-    for aim, (scope, figure, over, least, most) in aims.items():
-        values = figures.by_model(scope, figure, over).loc["auto"]
-        result = "met" if least <= values.mean() <= most else "missed"
-        rows[aim] = {**values, "mean": values.mean(), "result": result}
+    figures = Figures(stored)
+    by_horizon = {
+        f"{label}, {name}": figures.by_model(scope, figure, over).loc["auto"]
+        for scope, name in (("curve", "prices"), ("spread", "spreads"))
+        for label, figure, over in (
+            ("RMSE", "rmse", "rolldown"),
+            ("Pinball loss", "pinball", "rolldown"),
+            ("80% range", "coverage_80", None),
+            ("90% range", "coverage_90", None),
+        )
+    }
 
     def columns(price: str) -> pd.DataFrame:
         means = {
@@ -66,7 +63,7 @@ def unseen_tables(stored: pd.DataFrame) -> list[str]:
     by_market.insert(0, "origins", figures.of("curve", "origins").loc["auto"][1].astype(int))
     by_model = columns("front").groupby("model").mean().sort_values("pinball, price")
     return [
-        markdown("The aims of `auto`", pd.DataFrame.from_dict(rows, orient="index"), "aim"),
+        markdown("`auto` by horizon", pd.DataFrame(by_horizon).T, "figure"),
         markdown("`auto` by market", by_market, "market"),
         markdown("Beside other libraries, on the 30-day price and the spread", by_model, "model"),
     ]

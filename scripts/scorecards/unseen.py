@@ -11,6 +11,7 @@ from fcast.data.sample import SAMPLE_ROOTS
 from fcast.data.sources import panel_from_config
 from fcast.settings.config import data_config, group_config
 from scorecards.figures import backtest, figures
+from scorecards.held_out import jointnet_without
 from scorecards.peers import PEERS, peer_forecasts
 
 HORIZONS, START, END = (1, 3, 6), "2010-01-01", "2019-12-31"
@@ -29,7 +30,7 @@ class Unseen:
 
     name = "unseen"
     markets = tuple(market for fold in FOLDS.values() for market in fold)
-    models = ("rw", "rolldown", "globalnet", "auto", *POOLED, *PEERS)
+    models = ("rw", "rolldown", "globalnet", "jointnet", "auto", *POOLED, *PEERS)
 
     def __init__(self, data: Path, work: Path) -> None:
         self.data, self.work = data, work
@@ -40,17 +41,19 @@ class Unseen:
         panel = self._panel(market)
         if model in PEERS:
             return figures(self._peer(model).query("market == @market"), panel)
-        config: str | dict = model
-        if model in ("globalnet", "auto", *POOLED):
-            network = POOLED.get(model, "globalnet")
-            config = {"model": network, "weights": str(self._weights_without(market, network))}
+        return figures(backtest(self._config(market, model), panel, HORIZONS, _start(panel)), panel)
+
+    def _config(self, market: str, model: str | dict) -> str | dict:
+        """Every pretrained network, in ``auto`` too, gets weights that never saw the market."""
         if model == "auto":
             members = group_config("model", "auto")["members"]
-            config = {
-                "model": "auto",
-                "members": [config if m == "globalnet" else m for m in members],
-            }
-        return figures(backtest(config, panel, HORIZONS, _start(panel)), panel)
+            return {"model": "auto", "members": [self._config(market, each) for each in members]}
+        if model == "jointnet":
+            return {"model": model, "weights": str(jointnet_without(market, self.data, self.work))}
+        if isinstance(model, str) and model in ("globalnet", *POOLED):
+            network = POOLED.get(model, model)
+            return {"model": network, "weights": str(self._weights_without(market, network))}
+        return model
 
     def _panel(self, market: str) -> Panel:
         if market not in self._panels:
@@ -62,7 +65,7 @@ class Unseen:
     def _file(self, market: str) -> Path:
         return self.data / "markets" / f"{market}.csv.gz"
 
-    def _weights_without(self, market: str, network: str = "globalnet") -> Path:
+    def _weights_without(self, market: str, network: str) -> Path:
         name, fold = next(item for item in FOLDS.items() if market in item[1])
         out = self.work / f"{network}_without_{name}.pt"
         if not out.exists():

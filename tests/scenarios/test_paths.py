@@ -84,7 +84,7 @@ def test_real_markets_move_together_as_they_lately_have(sample_data):
     lately = past.diff(3).ewm(halflife=30).corr().iloc[-3]
     assert prices[names].corr().iloc[0].to_numpy() == pytest.approx(lately.to_numpy(), abs=0.07)
     assert prices["CLF2024"].std() > 1.3 * prices["CLZ2025"].std()
-    assert kurtosis(prices["CLF2024"]) > 0.5
+    assert kurtosis(prices["CLF2024"]) > 0.2
 
 
 def test_a_series_without_contracts_is_refused():

@@ -127,10 +127,7 @@ class ListedContracts(FeatureSet):
         def books(rows: np.ndarray, horizon: int, slots: Slots) -> np.ndarray:
             assert panel.listed is not None
             is_alive = slots.expiries >= panel.dates_ahead(rows, horizon)[:, None]
-            is_same = (
-                panel.listed.names[panel.listed.numbers[rows], None]
-                == (slots.listed.names[slots.numbers][:, None])
-            )
+            is_same = panel.listed.names[panel.listed.numbers[rows], None] == slots.names[:, None]
             return (is_same & is_alive[:, None]).astype(float)
 
         changes = self._quantiles(windows, networks, books, quoted.settle.shape[1])
@@ -163,7 +160,7 @@ class ListedContracts(FeatureSet):
                 weights = books(windows.ends[some], horizon, slots)
                 distribution = forecast.after(weekdays[some, step])
                 quantiles = distribution.quantiles(as_tensor(weights), windows.levels).numpy()
-                found[some, step] = np.where(weights.any(-1)[..., None], quantiles, np.nan)
+                found[some, step] = np.where(weights.any(-1, keepdims=True), quantiles, np.nan)
         return found
 
     @cached_property

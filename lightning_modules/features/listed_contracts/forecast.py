@@ -45,7 +45,7 @@ class TokenForecast(JointForecast):
         origins, places = np.nonzero(tokens.mask)[0], tokens.places[tokens.mask]
         loadings[origins, places] = (limited_loadings(said, moments) * size)[tokens.mask]
         parameters = (loadings, said["correlation"], said["tail"], said["skew"])
-        return NormalMixture(*map(as_tensor, (*parameters, slots.settle, _lowest(slots))))
+        return NormalMixture(*map(as_tensor, (*parameters, slots.settle, slots.lowest)))
 
 
 def can_forecast(slots: Slots, networks: Networks) -> np.ndarray:
@@ -53,9 +53,3 @@ def can_forecast(slots: Slots, networks: Networks) -> np.ndarray:
     origins, has_contracts = slots.origins, (slots.numbers >= 0).any(1)
     has_history = origins >= slots.listed.days[0] + LEAST_DAYS
     return (origins >= networks.first_day) & has_contracts & has_history
-
-
-def _lowest(slots: Slots) -> np.ndarray:
-    """Origin × slot: each contract's lowest price so far."""
-    is_same = slots.numbers[..., None] == slots.listed.numbers[slots.rows, None]
-    return np.nansum(is_same * slots.listed.lowest[slots.rows, None], -1)

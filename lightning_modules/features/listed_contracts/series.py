@@ -17,9 +17,9 @@ def series_books(panel: Panel, rows: np.ndarray, horizon: int, slots: Slots) -> 
     else:
         assert panel.listed is not None
         link = bridge(panel, rows, horizon)
-        numbers = np.take_along_axis(panel.listed.numbers[rows], link.held, 1)
+        names = panel.listed.names[np.take_along_axis(panel.listed.numbers[rows], link.held, 1)]
         is_reached = link.held >= 0
-        is_held = (numbers[..., None] == slots.numbers[:, None]) & is_reached[..., None]
+        is_held = (names[..., None] == slots.names[:, None]) & is_reached[..., None]
         weights = is_held / np.reshape(link.gearing, (-1, 1, 1))
     legs = np.where(is_reached[..., None], weights, np.nan).swapaxes(1, 2)
     return np.concatenate([weights, np.nan_to_num(panel.spreads_of(legs)).swapaxes(1, 2)], 1)

@@ -84,7 +84,7 @@ def test_the_linear_path_finds_momentum_without_the_drift_and_is_saved(series, t
     results = fcast.forecast(untrained, prices, 1, backtest={"start": "2018"})
     (path := tmp_path / "lstm.pt").write_bytes(results.models["lstm"])
     again = fcast.predict(path, prices)["forecast"].item()
-    assert again == pytest.approx(results.outlook["forecast"].item())
+    assert again == pytest.approx(results.outlook.query("model == 'lstm'")["forecast"].item())
     assert abs(again - panel.values[-1, 0]) > 0.01
 
 

@@ -62,7 +62,7 @@ def _find_a_swaps_term(roles: Roles) -> None:
         if not roles["start"] and plain(column.header).startswith("effective"):
             _move(roles, column, "start")
     for column in (*roles[""], *roles["month"], *roles["expiry"]):
-        is_last = re.match(r"termination|maturity", plain(column.header))
+        is_last = plain(column.header).startswith(("termination", "maturity"))
         is_last = is_last or all(map(month_ending, column.values[:_SAMPLE]))
         if roles["start"] and not roles["end"] and is_last:
             _move(roles, column, "end")
