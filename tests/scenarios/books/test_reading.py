@@ -164,6 +164,7 @@ READ = [
     ("desk,contract,lots|A,NGF25,4|B,NGF25,6|Subtotal,NGF25,10|Grand Total,,10", JAN),
     ("contract,lots|NGF25,4|NGF25,6|NGF25 Total,10|NGG25,-10|NGG25 Total,-10", SPREAD),
     ("contract,lots|NGF25,4|NGF25,6|,10", JAN),
+    ("contract,lots,last|NGF25,10,#N/A|Total,#REF!,", JAN),
     ("contract,lots,status|NGF25,10,Filled|NGG25,5,Cancelled", JAN),
     ("contract,lots,Deleted|NGF25,10,N|NGG25,5,Y", JAN),
     ("contract,lots,note|NGF25,10,|NGG25,5,VOID - typo", JAN),
@@ -238,6 +239,12 @@ REFUSED = [
     ("contract,lots|NGF25,1|NGG25,ten", "row 3.*not a number"),
     ("contract,lots|NGF25,|NGG25,1", "row 2.*incomplete"),
     ("contract,lots|NGF25,1|,4", "row 3.*incomplete"),
+    ("contract,lots,price|NGF25,#DIV/0!,3.1|NGG25,1,3.2", "row 2.*'#DIV/0!' is a spreadsheet's"),
+    ("contract,long,short|NGF25,10,#REF!|NGG25,,1", "row 2, column 3.*error"),
+    ("contract,side,lots|NGF25,#N/A,10|NGG25,Short,1", "row 2, column 2.*error"),
+    ("desk,contract,lots|A,NGF25,1|A,#REF!,#REF!|A,NGG25,1", "row 3.*error"),
+    ("contract,lots|NGF25,1|NGG25,#VALUE!", "row 3.*error"),
+    ("contract,end,lots|Jan-25,########,1|Feb-25,Mar-25,1", "row 2, column 2.*error"),
     ("contract,volume|NGF25,5000", "bought or sold"),
     ("a,b|1,2", "contract and lots"),
 ]
@@ -259,6 +266,7 @@ def test_every_column_row_and_sheet_that_is_left_out_is_named(book_of):
     notes = " ".join(book_of({"Book": rows, "Read me": "Made by,Ann"}).notes)
     for named in ("'trader'", "row 1 ('My book')", "row 4 ('NGG25 5", "row 5 ('Total", "Read me"):
         assert named in notes
+    assert "row 3 ('#REF! #REF!')" in book_of("contract,lots|NGF25,1|#REF!,#REF!").notes[0]
     assert not book_of("contract,lots|NGF25,10").notes
 
 

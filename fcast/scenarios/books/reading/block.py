@@ -13,6 +13,8 @@ from fcast.data.readers.cells.meanings import Cell, Lexicon
 from fcast.data.readers.cells.numbers import matches
 from fcast.errors import DataError
 
+ERROR = r"^#."  # of a formula, such as #REF!, or of a cell too narrow for its number
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -54,6 +56,10 @@ class Column:
     @property
     def filled(self) -> np.ndarray:
         return self.lexicon.kinds[self.codes] > Cell.MISSING
+
+    @property
+    def failed(self) -> np.ndarray:
+        return self.matching(ERROR) & ~self.filled
 
     @property
     def numbers(self) -> np.ndarray:

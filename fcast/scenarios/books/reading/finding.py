@@ -11,7 +11,7 @@ from fcast.data.readers.cells.meanings import Cell, Lexicon
 from fcast.data.readers.cells.numbers import matches
 from fcast.data.units import price_unit
 from fcast.scenarios.books.names import is_month_header, names_months, readings
-from fcast.scenarios.books.reading.block import Block, Column, left_out
+from fcast.scenarios.books.reading.block import ERROR, Block, Column, left_out
 from fcast.scenarios.books.reading.headers import header_role
 from fcast.scenarios.books.reading.measures import header_measure, read_measure
 
@@ -62,9 +62,14 @@ class Sheet:
         for block in blocks:
             outside[block.lines] = False
         lines = np.flatnonzero(outside)
-        return (
-            [left_out(self.grid, lines, "as text", *self._texts(lines[:1]))] if len(lines) else []
-        )
+        notes = []
+        if len(lines):
+            notes.append(left_out(self.grid, lines, "as text", *self._texts(lines[:1])))
+        has_error = matches(self.lexicon.texts, ERROR)[self.codes].any(1)
+        if len(failed := np.flatnonzero(has_error & (self.filled == 0))):
+            first = " ".join(filter(None, self._row(failed[0])))
+            notes.append(left_out(self.grid, failed, "as holding only errors", first))
+        return notes
 
     def _row(self, line: int) -> list[str]:
         return self.lexicon.text(self.codes[line])

@@ -16,11 +16,16 @@ _NO_OPTIONS = (
     "marks an option, and options are not supported. Remove it, or give its delta in lots."
 )
 _NOT_AN_OPTION = r"(?i)^(-?0+([.,]0*)? ?%?|f|fut|futures?|swap|n|no|false)$"
+_DECISIVE = (
+    *("amount", "side", "kind", "unit", "per", "pricing", "status", "product"),
+    *("contract", "start", "end", "year", "month"),
+)
 _HELD = r"\b(positions?|pos|holdings?|net|open)\b"
 
 
 def check_table(block: Block, roles: Roles) -> None:
     _check_widths(block)
+    _refuse_errors(block, roles)
     _refuse_options(block, roles)
     _refuse_factors(block, roles)
     _refuse_repeats(block, roles)
@@ -41,6 +46,18 @@ def _check_widths(block: Block) -> None:
             "lies beyond the header. Name every column, and put quotation marks around numbers "
             "that hold a comma.",
         )
+
+
+def _refuse_errors(block: Block, roles: Roles) -> None:
+    """An error is not an empty cell: the amount or the side that it stands for is unknown."""
+    for column in (each for role in _DECISIVE for each in roles[role]):
+        if column.failed.any():
+            row = int(column.failed.argmax())
+            (text,) = column.lexicon.text(column.codes[[row]])
+            raise DataError(
+                f"{block.place(row, column)}: {text!r} is a spreadsheet's error. Correct the cell, "
+                "or empty it."
+            )
 
 
 def _refuse_options(block: Block, roles: Roles) -> None:

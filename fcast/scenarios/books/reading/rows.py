@@ -69,8 +69,8 @@ def _unfilled(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
 def _remarks(block: Block, roles: Roles, decimal: str | None) -> np.ndarray:
     """A row that names a contract and no amount stays, to be refused as incomplete."""
     has_amount = _any(block, [column.filled for column in roles["amount"]])
-    has_figure = _any(block, [column.matching(r"\d") for column in roles["amount"]])
-    named = np.zeros(len(block), bool)
+    has_figure = _any(block, [each.matching(r"\d") & each.filled for each in roles["amount"]])
+    named = _any(block, [column.failed for column in _naming(roles)])
     for column in _naming(roles):
         some = column.at(~has_figure)
         named[~has_figure] |= some.each(_may_be_a_contract, bool) & ~some.matching(words.TOTAL)
