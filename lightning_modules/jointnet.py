@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn.functional import scaled_dot_product_attention, silu
 
 from fcast.settings import validate
+from lightning_modules.heads.joint import TRAINING_TOKENS
 
 INPUT_NOISE = 0.2
 # These tell one market or one year from another, so they could be learnt by heart without noise.
@@ -55,6 +56,8 @@ class JointNetwork(nn.Module):
             tokens = tokens + self.noise * shocks
         state = silu(self.own(tokens) + self.level(tokens[:, :1]))
         queries, keys, values = self.queries_keys_values(self.norm(state)).chunk(3, -1)
-        context = scaled_dot_product_attention(queries, keys, values, mask[:, None].bool())
+        # Only as many tokens are read as in training, so far contracts do not sway the near ones.
+        keys, values, is_read = (each[:, :TRAINING_TOKENS] for each in (keys, values, mask))
+        context = scaled_dot_product_attention(queries, keys, values, is_read[:, None].bool())
         state = state + self.attended(context)
         return self.output(state + silu(self.hidden(state))) + _DIRECT_RATE * self.direct(tokens)

@@ -10,8 +10,8 @@ every_years: 1 # between fine-tunings
 # The rest is for `fcast pretrain`, or weights=false. Optuna picks from any list.
 width: 32
 optimizer: adamw
-weight_decay: 0.5
-steps: 1200
+weight_decay: 1.0
+steps: 2400
 warm_up: 0.1
 batch_size: 128
 learning_rate: 0.005

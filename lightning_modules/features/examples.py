@@ -1,7 +1,7 @@
 """Training examples: named arrays, with the dates that keep them on one side of an origin."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -108,31 +108,43 @@ class Examples:
         return digest.hexdigest()
 
 
-def joined(parts: Sequence[Examples]) -> Examples:
-    """End to end. Narrower arrays are padded with zeros, which a mask takes for false."""
-    arrays = {name: [part.arrays[name] for part in parts] for name in parts[0].arrays}
-    tables = [part.table for part in parts if part.table is not None]
-    if tables:
-        starts = np.cumsum([0, *map(len, tables)])
-        arrays["inputs"] = [rows + at for rows, at in zip(arrays["inputs"], starts, strict=False)]
+def joined(parts: Iterable[Examples]) -> Examples:
+    """End to end. Narrower arrays are padded with zeros, which a mask takes for false.
+
+    The parts are taken one at a time, so those of a generator are never all in memory twice.
+    """
+    arrays: dict[str, np.ndarray] = {}
+    origins, outcomes, markets = [], [], []
+    tables: list[np.ndarray] = []
+    for part in parts:
+        own = dict(part.arrays)
+        if part.table is not None:
+            own["inputs"] = own["inputs"] + sum(map(len, tables))
+            tables.append(part.table)
+        for name, array in own.items():
+            arrays[name] = _extended(arrays[name], array) if name in arrays else array.copy()
+        origins.append(part.origins)
+        outcomes.append(part.outcomes)
+        markets.append(part.markets)
     return Examples(
-        {name: _padded(each) for name, each in arrays.items()},
-        np.concatenate([part.origins for part in parts]),
-        np.concatenate([part.outcomes for part in parts]),
+        arrays,
+        np.concatenate(origins),
+        np.concatenate(outcomes),
         np.concatenate(tables) if tables else None,
-        np.concatenate([part.markets for part in parts]),
+        np.concatenate(markets),
     )
 
 
-def pooled(by_market: Sequence[Examples]) -> Examples:
-    numbered = [replace(each, markets=np.full(len(each), i)) for i, each in enumerate(by_market)]
-    return joined(numbered)
+def pooled(by_market: Iterable[Examples]) -> Examples:
+    return joined(replace(each, markets=np.full(len(each), i)) for i, each in enumerate(by_market))
 
 
-def _padded(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    widths = np.max([array.shape[1:] for array in arrays], 0).astype(int)
-    whole, start = np.zeros((sum(map(len, arrays)), *widths), arrays[0].dtype), 0
-    for array in arrays:
-        whole[(slice(start, start + len(array)), *map(slice, array.shape[1:]))] = array
-        start += len(array)
+def _extended(whole: np.ndarray, array: np.ndarray) -> np.ndarray:
+    """``whole`` grows in place unless it is too narrow, so nothing else may refer to it."""
+    lacking = np.subtract(array.shape[1:], whole.shape[1:]).clip(0).astype(int)
+    if lacking.any():
+        whole = np.pad(whole, [(0, 0), *((0, each) for each in lacking)])
+    start = len(whole)
+    whole.resize((start + len(array), *whole.shape[1:]), refcheck=False)
+    whole[(slice(start, None), *map(slice, array.shape[1:]))] = array
     return whole

@@ -1,5 +1,6 @@
 """Pretraining: for each vintage, a search and a final training on the data up to its end."""
 
+import gc
 import json
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,7 +16,8 @@ from fcast import progress
 from fcast.errors import ConfigError, DataError, FcastError
 from fcast.settings.devices import resolve_device
 from fcast.version import __version__
-from lightning_modules.features.examples import Examples, pooled
+from lightning_modules.features.base import FeatureSet
+from lightning_modules.features.examples import Examples
 from lightning_modules.search.choice import Subject
 from lightning_modules.search.settings import Parameters, SearchSettings
 from lightning_modules.search.trial_runner import TrialRunner, trial_runner
@@ -83,45 +85,51 @@ def pretrain(
     checkpoints: Path,
 ) -> Iterator[Vintage]:
     ends = sorted(np.array(settings.vintages or default_ends(markets), "datetime64[D]"))
-    horizons: Sequence[Any] = settings.horizon if config.features.network_per_horizon else [None]
     with trial_runner(
         checkpoints, settings.workers, settings.ray_address, settings.device
     ) as runner:
         for end in ends:
-            features, networks, trials = features_until(markets, end, config), [], []
-            counts: dict[str, int] = {}
-            outcomes = []
-            for horizon in horizons:
-                by_market = examples_of(features, horizon, config, settings.seed)
-                if sum(map(len, by_market.values())) < LEAST_EXAMPLES:
-                    raise DataError(
-                        f"There are too few quotes up to {end} to train on. Name later vintages, "
-                        "add markets, or raise examples_a_day."
-                    )
-                counts = {name: len(each) for name, each in by_market.items()} | counts
-                examples, first = pooled(list(by_market.values())), features[next(iter(by_market))]
-                by_market.clear()
-                job = TrainingJob(
-                    config, first.shapes(), {}, horizon, settings.seed, settings.device
-                )
-                network, tried = _search_and_train(job, examples, end, settings, runner)
-                networks.append(network)
-                trials += tried
-                outcomes.append(examples.outcomes.max())
-            in_periods = config.features.network_per_horizon or (
-                config.features.has_time_axis and config.lookback > 1
+            yield _vintage(features_until(markets, end, config), end, config, settings, runner)
+            gc.collect()  # a Trainer's cycles would keep this vintage's examples beside the next's
+
+
+def _vintage(
+    features: Mapping[str, FeatureSet],
+    end: np.datetime64,
+    config: NetworkConfig,
+    settings: PretrainingConfig,
+    runner: TrialRunner,
+) -> Vintage:
+    horizons: Sequence[Any] = settings.horizon if config.features.network_per_horizon else [None]
+    networks, trials, outcomes = [], [], []
+    counts: dict[str, int] = {}
+    for horizon in horizons:
+        examples, drawn = examples_of(features, horizon, config, settings.seed)
+        if examples is None or len(examples) < LEAST_EXAMPLES:
+            raise DataError(
+                f"There are too few quotes up to {end} to train on. Name later vintages, "
+                "add markets, or raise examples_a_day."
             )
-            about = {
-                "fcast": __version__,
-                "module": config.factory.name,
-                "head": config.head_name,
-                "frequency": first.panel.frequency if in_periods else None,
-                "examples": counts,
-                "last_outcome": str(max(outcomes)),
-                "seed": settings.seed,
-                "trials": trials,
-            }
-            yield Vintage(end + 1, tuple(networks), first.names, first.covariate_names, end, about)
+        counts, first = drawn | counts, features[next(iter(drawn))]
+        job = TrainingJob(config, first.shapes(), {}, horizon, settings.seed, settings.device)
+        network, tried = _search_and_train(job, examples, end, settings, runner)
+        networks.append(network)
+        trials += tried
+        outcomes.append(examples.outcomes.max())
+    in_periods = config.features.network_per_horizon or (
+        config.features.has_time_axis and config.lookback > 1
+    )
+    about = {
+        "fcast": __version__,
+        "module": config.factory.name,
+        "head": config.head_name,
+        "frequency": first.panel.frequency if in_periods else None,
+        "examples": counts,
+        "last_outcome": str(max(outcomes)),
+        "seed": settings.seed,
+        "trials": trials,
+    }
+    return Vintage(end + 1, tuple(networks), first.names, first.covariate_names, end, about)
 
 
 def _search_and_train(

@@ -1,8 +1,9 @@
 """The markets to pretrain on, and their examples up to a vintage's end."""
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from fcast.data.sources import panel_options, quotes_from_config, with_covariate
 from fcast.errors import ConfigError, DataError
 from fcast.settings.config import Config
 from lightning_modules.features.base import FeatureSet
-from lightning_modules.features.examples import Examples
+from lightning_modules.features.examples import Examples, pooled
 from lightning_modules.training.markets import LENIENT, market_config, markets_in
 from lightning_modules.training.network_config import NetworkConfig
 from lightning_modules.training.pooling import check_alike, check_memory, counts
@@ -83,17 +84,22 @@ def features_until(
 
 def examples_of(
     features: Mapping[str, FeatureSet], horizon: int | None, config: NetworkConfig, seed: int
-) -> dict[str, Examples]:
-    """By market, for those that have any."""
+) -> tuple[Examples | None, dict[str, int]]:
+    """Those of all markets, and how many each has that has any."""
     days = [len(each.quoted_days) for each in features.values()]
     sizes = counts(days, config.most_examples_read, config.examples_a_day)
-    drawn = {}
-    for (name, market), count in zip(features.items(), sizes, strict=True):
-        check_memory(market, sum(sizes), config.examples_a_day)
-        generator = np.random.default_rng([seed, zlib.crc32(name.encode())])
-        if examples := market.pretraining_examples(horizon, count, generator):
-            drawn[name] = examples
-    return drawn
+    drawn: dict[str, int] = {}
+
+    def by_market() -> Iterator[Examples]:
+        for (name, market), count in zip(features.items(), sizes, strict=True):
+            check_memory(market, sum(sizes), config.examples_a_day)
+            generator = np.random.default_rng([seed, zlib.crc32(name.encode())])
+            if examples := market.pretraining_examples(horizon, count, generator):
+                drawn[name] = len(examples)
+                yield examples
+
+    first = next(rest := by_market(), None)
+    return None if first is None else pooled(chain([first], rest)), drawn
 
 
 def default_ends(markets: Mapping[str, PretrainingMarket]) -> list[str]:

@@ -15,12 +15,13 @@ MOST_GROWTH = 1.25 * MANY / FEW  # linear, with room for noise
 
 
 def measure() -> Iterator[Row]:
-    paths = [real_data(name) for name in ("markets", "wti_contracts.csv.gz")]
+    names = "markets", "wti_contracts.csv.gz", "henry_hub.csv.gz", "german_power.csv.gz"
+    paths = [real_data(name) for name in names]
     given = [*map(str, paths), f"samples=[{','.join(SAMPLE_ROOTS)}]"]
-    for model in ("globalnet", "lstm") if all(paths) else ():
+    for model in ("globalnet", "jointnet", "lstm") if all(paths) else ():
         # The last vintage reads the most quotes. Other vintages and trials only repeat its work.
         usage = run_fcast("pretrain", *given, f"model={model}", "vintages=2019", "trials=2")
-        work = f"Pretrain `{model}` on all 20 markets, peak memory"
+        work = f"Pretrain `{model}` on all 21 markets, peak memory"
         yield Row(work, usage.gigabytes, "GB", at_most=2, detail=f"{usage.seconds:.0f} s")
     yield from growth()
 

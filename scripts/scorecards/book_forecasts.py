@@ -143,10 +143,11 @@ def market_spread(markets: list[tuple[Listed, Forecaster]], start: str, weekdays
     roots = [cholesky(law.covariance) for law in laws]
     steps = Shocks([periods.slots for periods in both], _PATHS, seed=0).step(roots, alive)
     gains, past, drawn = 0.0, 0.0, 0.0
-    for sign, periods, law, step in zip((1.0, -1.0), both, laws, steps, strict=True):
+    for sign, periods, law, root, step in zip((1, -1), both, laws, roots, steps, strict=True):
         lots = sign * (periods.survives & (periods.deliveries == month))[:, None]
         gains, past = gains + periods.gains(lots), past + periods.past_gains(lots, days)
-        drawn = drawn + lots @ law.changes(*step).mT.numpy()
+        normals, storms = step
+        drawn = drawn + lots @ law.changes(normals @ root.mT.float(), storms).mT.numpy()
     ranges = np.moveaxis(np.quantile(drawn, QUANTILES, axis=-1), 0, -1)
     origins = both[0].slots.origins
     return Books(BETWEEN_MARKETS, origins, _calendar_months(month), gains, past, ranges)

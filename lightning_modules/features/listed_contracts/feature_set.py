@@ -1,6 +1,7 @@
 """The feature set whose network gives one distribution for all the listed contracts."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -85,18 +86,24 @@ class ListedContracts(FeatureSet):
         count: int,
         generator: np.random.Generator,
     ) -> Examples | None:
-        return self._draw(self.listed, (first, last), count, generator)
+        seen, span = self.listed, (first, last)
+        return draw_examples(seen, self._outcomes, span, count, generator, self._with_covariates)
 
     def pretraining_examples(
         self, horizon: int | None, count: int, generator: np.random.Generator
     ) -> Examples | None:
         days, parts = self.listed.days, []
+        assert self.panel.quotes is not None
+        # A copy, so that its tables of prices are freed before the next market's are made.
+        outcomes, span = Outcomes(self.panel.quotes, replace(self.listed)), (days[0], days[-1])
         # A short curve has fewer spreads to teach, so it gets fewer examples.
         fullness = np.minimum((self.listed.numbers >= 0).sum(1) / TRAINING_TOKENS, 1).mean()
         for stride, share in _STRIDES.items():
             seen = self.listed.at(np.arange(generator.integers(stride), len(days), stride))
             drawn = round(share * count * fullness)
-            parts.append(self._draw(seen, (days[0], days[-1]), drawn, generator))
+            parts.append(
+                draw_examples(seen, outcomes, span, drawn, generator, self._with_covariates)
+            )
         found = [part for part in parts if part is not None]
         return joined(found) if found else None
 
@@ -167,15 +174,6 @@ class ListedContracts(FeatureSet):
     def _outcomes(self) -> Outcomes:
         assert self.panel.quotes is not None
         return Outcomes(self.panel.quotes, self.listed)
-
-    def _draw(
-        self,
-        seen: Listed,
-        span: tuple[np.datetime64, np.datetime64],
-        count: int,
-        generator: np.random.Generator,
-    ) -> Examples | None:
-        return draw_examples(seen, self._outcomes, span, count, generator, self._with_covariates)
 
     def _with_covariates(self, inputs: np.ndarray, origins: np.ndarray) -> np.ndarray:
         known = self.covariates(origins)[:, None]
