@@ -13,9 +13,8 @@ from lightning_modules.heads.joint import TRAINING_TOKENS
 INPUT_NOISE = 0.2
 # These tell one market or one year from another, so they could be learnt by heart without noise.
 _NOISY = (
-    *("price volatility", "price growth", "carry", "carry size", "curve slope", "spread"),
-    *("spread size", "share of level", "leg gap", "moves known", "stale share", "beta"),
-    *("residual", "front spread", "fast momentum", "medium momentum", "slow momentum"),
+    *("price growth", "carry", "curve slope", "spread", "spread size", "leg gap", "moves known"),
+    *("stale share", "beta", "residual", "fast momentum", "medium momentum", "slow momentum"),
 )
 _DIRECT_RATE = 0.3  # slows the linear path, which would otherwise swamp the hidden layers
 

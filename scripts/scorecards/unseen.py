@@ -9,6 +9,7 @@ import pandas as pd
 from fcast.data.panel import Panel
 from fcast.data.sample import SAMPLE_ROOTS
 from fcast.data.sources import panel_from_config
+from fcast.results import QUANTILE_COLUMNS
 from fcast.settings.config import data_config, group_config
 from scorecards.figures import backtest, figures
 from scorecards.held_out import jointnet_without
@@ -41,7 +42,10 @@ class Unseen:
         panel = self._panel(market)
         if model in PEERS:
             return figures(self._peer(model).query("market == @market"), panel)
-        return figures(backtest(self._config(market, model), panel, HORIZONS, _start(panel)), panel)
+        rows = backtest(self._config(market, model), panel, HORIZONS, _start(panel))
+        if model in POOLED:  # whose longer warm-up can leave the first origin without a range
+            rows = _with_ranges_of(backtest("rolldown", panel, HORIZONS, _start(panel)), rows)
+        return figures(rows, panel)
 
     def _config(self, market: str, model: str | dict) -> str | dict:
         """Every pretrained network, in ``auto`` too, gets weights that never saw the market."""
@@ -91,6 +95,12 @@ class Unseen:
                 parts.append(long.assign(market=market, is_origin=long["date"] >= _start(panel)))
             self._peers[model] = peer_forecasts(model, pd.concat(parts), HORIZONS, self.work)
         return self._peers[model]
+
+
+def _with_ranges_of(other: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Where ``rows`` have no range, they take the other's."""
+    keys = ["origin", "horizon", "series"]
+    return rows.set_index(keys).fillna(other.set_index(keys)[list(QUANTILE_COLUMNS)]).reset_index()
 
 
 def _start(panel: Panel) -> str:

@@ -1,18 +1,16 @@
 """The tokens' named features, and the recent moments on which the joint head builds.
 
 Each feature is free of units. The factors in front bring its usual size to about one.
+
+None says how volatile a price or a spread is for its size. A network that knew would pull every
+market toward the usual volatility of those that it was trained on, and do worse on new ones.
 """
 
 import numpy as np
 
 from fcast.data.curves import WEEKDAYS_A_YEAR
 from fcast.data.ewma import NORMAL_DEVIATION
-from lightning_modules.features.listed_contracts.moments import (
-    HALF_LIVES,
-    USUAL_SPREAD,
-    USUAL_VOLATILITY,
-    Moments,
-)
+from lightning_modules.features.listed_contracts.moments import HALF_LIVES, Moments
 from lightning_modules.features.listed_contracts.seasons import seasonal_features
 from lightning_modules.features.listed_contracts.tokens import Tokens, log_ratio, neighbours, ratio
 
@@ -21,11 +19,10 @@ NAMES = (
     *("is level", "is first spread", "is last", "horizon", "time to expiry", "time left after"),
     *("ageing", "leg gap", "moves known", "quote gap"),
     *(f"{speed} {what}" for speed in HALF_LIVES for what in ("rms", "mean move", "momentum")),
-    *("last move", "stale share", "variance ratio", "share of level", "price volatility"),
-    *("horizon volatility", "price growth"),
-    *("spread", "spread size", "carry", "carry size", "curve slope"),
+    *("last move", "stale share", "variance ratio", "price growth"),
+    *("spread", "spread size", "carry", "curve slope"),
     *(f"{what} {side}" for side in ("before", "after") for what in ("volatility", "kink")),
-    *("nearer contract", "nearer spread", "front spread"),
+    *("nearer contract", "nearer spread"),
     *("seasonal rise", "seasonal volatility", "seasons known"),
     *("beta", "weekly beta", "fast beta", "residual", "weekly residual"),
     *("correlation before", "weekly correlation before"),
@@ -102,16 +99,11 @@ def _recent_moves(tokens: Tokens, moments: Moments) -> dict[str, np.ndarray]:
     # A spread of unchanged prices is zero but for rounding.
     unmoved = moments.sums((np.abs(moves) < 1e-6) * moments.seen)["medium"]
     weekly_squares = moments.sums(moments.weekly**2)["slow"]
-    level = moments.volatility[:, :1]
-    of_price = level / moments.price[:, None]
     growth = moments.sums(moments.growth[..., None] * moments.seen[..., :1])["slow"]
     return features | {
         "last move": np.arcsinh(moves[:, 0]) / 2,
         "stale share": 2 * ratio(unmoved, counts["medium"]),
         "variance ratio": np.log((weekly_squares + 1) / (squares["slow"] + 1)),
-        "share of level": np.log(moments.volatility / level / USUAL_SPREAD) * tokens.is_spread,
-        "price volatility": 2 * np.log((of_price / USUAL_VOLATILITY).clip(1 / 5, 4)),
-        "horizon volatility": 4 * np.minimum(of_price * np.sqrt(tokens.weekdays[:, None]), 1),
         "price growth": 4 * log_ratio(growth, counts["slow"][:, :1]),
     }
 
@@ -129,7 +121,7 @@ def _curve(tokens: Tokens, moments: Moments) -> dict[str, np.ndarray]:
         "carry": np.arcsinh(8 * carry),
         "curve slope": np.arcsinh(8 * slope),
     }
-    features |= {f"{name} size": np.abs(features[name]) for name in ("spread", "carry")}
+    features["spread size"] = np.abs(features["spread"])
     beside = (neighbours(each) for each in (is_spread, moments.volatility, carry))
     for side, exists, volatility, other in zip(("before", "after"), *beside, strict=True):
         exists = exists & is_spread
@@ -160,7 +152,6 @@ def _nearer_contracts(tokens: Tokens, moments: Moments) -> dict[str, np.ndarray]
     return {
         "nearer contract": 4 * rise(contracts),
         "nearer spread": rise(spreads),
-        "front spread": log_ratio(spreads[:, :1] / USUAL_SPREAD, contracts[:, :1]),
     }
 
 
