@@ -69,9 +69,9 @@ class Fitted:
             return load_manifest(self.run)["config"]
         return None if self.run is None else self.run.manifest["config"]
 
-    def dates_ahead(self) -> np.ndarray:
+    def dates_ahead(self, periods: int) -> np.ndarray:
         last = np.array([len(self.panel) - 1])
-        return np.concatenate([self.panel.dates_ahead(last, h + 1) for h in range(self.periods)])
+        return np.concatenate([self.panel.dates_ahead(last, h + 1) for h in range(periods)])
 
     def backtest(self, horizon: int | None) -> MarketForecast:
         """The run's past forecasts at this horizon, which may be none."""
@@ -131,7 +131,10 @@ def open_markets(
 def simulate(markets: Sequence[Fitted], count: int, seed: int) -> list[paths.Paths]:
     count, seed = validate.whole_number("paths", count), validate.whole_number("seed", seed, 0)
     forecasts, origin = [market.forecast for market in markets], markets[0].panel.days[-1]
-    return paths.simulate(forecasts, origin, [each.dates_ahead() for each in markets], count, seed)
+    # Holidays can put markets' dates a day apart, which would leave one leg of a hedge open.
+    periods = max(market.periods for market in markets)
+    dates = np.min([market.dates_ahead(periods) for market in markets], axis=0)
+    return paths.simulate(forecasts, origin, [dates[: m.periods] for m in markets], count, seed)
 
 
 def score_paths(markets: Sequence[Fitted], seed: int) -> pd.DataFrame:

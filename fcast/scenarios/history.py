@@ -48,13 +48,13 @@ def rolled_back(
 
     found = []
     for period, paths in enumerate(periods.paths(markets, seed, held)):
-        origin, targets = periods.origins[period], periods.targets[period]
+        origin, target = periods.origins[period], periods.targets[period]
         then = replace(book, column=columns[period])
-        gain = float(then.realised(moves, origin, targets))
+        gain = float(then.realised(moves, origin, target))
         ours = values_at_risk(then.gains(paths, 1))
-        rival = _STUDENT_POINTS * _ewma_deviation(then, moves, days, origin, targets, periods.clock)
+        rival = _STUDENT_POINTS * _ewma_deviation(then, moves, days, origin, target, periods.clock)
         name = moves[book.market[first_leg]].names[then.column[first_leg]]
-        found.append((origin, targets[0], gain, *ours, *rival, name))
+        found.append((origin, target, gain, *ours, *rival, name))
     return pd.DataFrame(found, columns=_HISTORY)
 
 
@@ -87,7 +87,7 @@ def _ewma_deviation(
     markets: Sequence[Moves],
     days: np.ndarray,
     origin: np.datetime64,
-    targets: np.ndarray,
+    target: np.datetime64,
     clock: np.busdaycalendar,
 ) -> float:
     """RiskMetrics' rule: the book's own past daily gains, and the square root of time.
@@ -96,7 +96,7 @@ def _ewma_deviation(
     """
     days = days[: days.searchsorted(origin, "right")][-PAST_DATES:]
     gains = np.zeros(len(days) - 1)
-    for index, (moves, target) in enumerate(zip(markets, targets, strict=True)):
+    for index, moves in enumerate(markets):
         own = book.market == index
         ends = np.clip(book.pricing_days(moves, own), origin, target)
         time = np.busday_count(origin + 1, ends + 1, busdaycal=clock)

@@ -19,7 +19,7 @@ _PATHS = 1024  # a Sobol sequence is most even at a power of two
 
 @dataclass(frozen=True)
 class PastPeriods:
-    """``targets`` is period × market. Time passes on the business days of ``clock``."""
+    """Periods that all the markets share. Time passes on the business days of ``clock``."""
 
     origins: np.ndarray
     targets: np.ndarray
@@ -32,10 +32,11 @@ class PastPeriods:
         scored = [panel.days[: max(panel.finished_rows - horizon, 0)] for panel in panels]
         forecast = [as_days(market.contracts["origin"].unique()) for market in markets]
         origins = shared_days([*scored, *forecast])
-        targets = [panel.days[np.searchsorted(panel.days, origins) + horizon] for panel in panels]
+        own = [panel.days[np.searchsorted(panel.days, origins) + horizon] for panel in panels]
         days = shared_days([market.moves.days for market in markets])
+        targets = days[np.searchsorted(days, np.min(own, axis=0), "right") - 1]
         has_past = np.searchsorted(days, origins) >= LEAST_DATES
-        return cls(origins, np.column_stack(targets)).at(has_past)
+        return cls(origins, targets).at(has_past & (targets > origins))
 
     @classmethod
     def of_days(
@@ -45,7 +46,7 @@ class PastPeriods:
         days = shared_days([market.moves.days for market in markets])[LEAST_DATES:]
         origins, targets = days[:-count], days[count:]
         missed = np.busday_count(origins, targets, busdaycal=clock) - count
-        periods = cls(origins, np.repeat(targets[:, None], len(markets), axis=1), clock)
+        periods = cls(origins, targets, clock)
         return periods.at(missed <= min(count // 5, LONGEST_CLOSURE))
 
     def at(self, periods: np.ndarray) -> Self:
@@ -55,7 +56,7 @@ class PastPeriods:
         """The positions of the latest periods that do not overlap, as tests of breaches need."""
         chosen: list[int] = []
         for period in np.arange(len(self.origins))[slice(None) if usable is None else usable][::-1]:
-            if not chosen or self.targets[period].max() <= self.origins[chosen[-1]]:
+            if not chosen or self.targets[period] <= self.origins[chosen[-1]]:
                 chosen.append(period)
             if len(chosen) == MOST_PERIODS:
                 break
@@ -71,7 +72,7 @@ class PastPeriods:
         shapes = [market.shapes for market in markets]
         for number, batch in enumerate(batches(self.origins, *shapes)):
             outlooks = [market.outlook(self.origins[batch]) for market in markets]
-            dates = [each[:, None] for each in self.targets[batch].T]
+            dates = [self.targets[batch, None]] * len(markets)
             slots = held and [
                 (outlook.slots.numbers[..., None] == columns[batch, None]).any(-1)
                 for outlook, columns in zip(outlooks, held, strict=True)

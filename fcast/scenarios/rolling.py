@@ -66,7 +66,7 @@ def rolled_columns(
         lead_today[own] = (moves.expiries[contracts[1, own]] - today).astype(int)
 
     first, first_today = lead.min(-1), lead_today.min()
-    lengths = (past.targets[:, :1] - origins[:, None]).astype(int)
+    lengths = (past.targets - origins).astype(int)[:, None]
     ends_otherwise = (first < lengths) != (first_today < (target - today).astype(int))
     misfit, most = np.abs(first - first_today), 31 * reach
     misfit = np.where(misfit <= most, misfit + most * ends_otherwise, np.inf)
@@ -84,7 +84,7 @@ def _is_quoted_again(
         counts, own = np.isfinite(moves.prices).cumsum(0), columns[:, market_of == index]
         before, after = (
             counts[np.searchsorted(moves.days, days)[:, None], own]
-            for days in (past.origins, past.targets[:, index])
+            for days in (past.origins, past.targets)
         )
         is_quoted &= (after > before).all(1)
     return is_quoted

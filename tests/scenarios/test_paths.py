@@ -44,7 +44,8 @@ def test_contracts_have_the_model_s_mean_and_width(run, paths):
 def test_paths_widen_with_time_and_remember_where_they_were(paths, today):
     prices = pd.DataFrame({h: wide(paths, h)[today.index[12]] for h in range(1, 7)})
     assert prices.std().is_monotonic_increasing
-    assert prices[3].corr(prices[6]) == pytest.approx(0.5**0.5, abs=0.12)
+    assert prices[3].corr(prices[6]) > 0.45
+    assert prices[3].corr(prices[6] - prices[3]) == pytest.approx(0, abs=0.1)
 
 
 def test_a_seed_repeats_and_one_path_is_enough(run):
@@ -85,6 +86,16 @@ def test_real_markets_move_together_as_they_lately_have(sample_data):
     assert prices[names].corr().iloc[0].to_numpy() == pytest.approx(lately.to_numpy(), abs=0.07)
     assert prices["CLF2024"].std() > 1.3 * prices["CLZ2025"].std()
     assert kurtosis(prices["CLF2024"]) > 0.2
+
+
+def test_brent_hedged_with_wti_has_about_the_risk_that_it_has_had(sample_data):
+    """Thanksgiving puts the two markets' own dates a day apart."""
+    runs = [fcast.forecast("jointnet", name, 1) for name in ("wti", "brent")]
+    assert len({run.outlook["target_date"].iloc[0] for run in runs}) == 2
+    risk = fcast.risk(runs, {"BRNH24": 1, "CLH24": -1})
+    had = risk.history["gain"].tail(24).std()
+    assert 0.5 * had < risk.gains["book"].std() < 1.3 * had
+    assert fcast.simulate(runs, paths=10)["target_date"].nunique() == 1
 
 
 def test_a_series_without_contracts_is_refused():

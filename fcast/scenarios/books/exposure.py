@@ -56,11 +56,11 @@ class Exposure:
         return total
 
     def realised(
-        self, markets: Sequence[Moves], origin: np.datetime64, targets: Sequence[np.datetime64]
+        self, markets: Sequence[Moves], origin: np.datetime64, target: np.datetime64
     ) -> np.ndarray:
-        """The gain that the quotes show, from the origin to each market's target date."""
+        """The gain that the quotes show, from the origin to the target date."""
         changes = np.zeros(len(self.market))
-        for index, (moves, target) in enumerate(zip(markets, targets, strict=True)):
+        for index, moves in enumerate(markets):
             own = self.market == index
             ends = np.clip(self.pricing_days(moves, own), origin, target)
             rows, columns = np.searchsorted(moves.days, ends, "right") - 1, self.column[own]

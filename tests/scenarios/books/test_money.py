@@ -151,7 +151,7 @@ def test_the_gain_that_came_is_that_of_the_months_average(book_of, quotes_of):
         settles[day, contract] - settles[origin.item(), contract]
         for day, contract in front_months(quotes, 2024, 4).items()
     ]
-    gain = book.net.realised(moves, origin, [np.datetime64("2024-06-14")])
+    gain = book.net.realised(moves, origin, np.datetime64("2024-06-14"))
     assert gain == pytest.approx(np.mean(changes))
 
 
