@@ -45,7 +45,13 @@ def test_paths_widen_with_time_and_remember_where_they_were(paths, today):
     prices = pd.DataFrame({h: wide(paths, h)[today.index[12]] for h in range(1, 7)})
     assert prices.std().is_monotonic_increasing
     assert prices[3].corr(prices[6]) > 0.45
-    assert prices[3].corr(prices[6] - prices[3]) == pytest.approx(0, abs=0.1)
+
+
+def test_jointnet_s_paths_take_steps_that_the_past_does_not_foretell(today):
+    run = fcast.forecast("jointnet", "synthetic", 6, data_options={"years": 11})
+    paths = fcast.simulate(run, paths=4000)
+    half, whole = (wide(paths, horizon)[today.index[12]] for horizon in (3, 6))
+    assert half.corr(whole - half) == pytest.approx(0, abs=0.06)
 
 
 def test_a_seed_repeats_and_one_path_is_enough(run):
