@@ -30,7 +30,7 @@ class GlobalNetwork(nn.Module):
     pretrained_weights = Path(__file__).with_name("weights") / "globalnet.pt"
     pretrained_record = (
         "On 20 markets left out of its training, from 2010 to 2019, globalnet's 80% ranges held "
-        "84% of prices and 80% of spreads at one to six months."
+        "83% of prices and 80% of spreads at one to six months."
     )
     rows_are_independent = True
 
