@@ -11,9 +11,14 @@ import numpy as np
 import pandas as pd
 from torch import nn
 
-from fcast.data.cleaning import clean_quotes
+from fcast.data.build import usable_quotes
 from fcast.data.given import Data, as_path, config_of, is_named
-from fcast.data.sources import monthly_quotes_from_config, panel_from_config, quotes_from_config
+from fcast.data.sources import (
+    monthly_quotes_from_config,
+    panel_from_config,
+    panel_options,
+    quotes_from_config,
+)
 from fcast.data.strips.curve import cautions, curve_table
 from fcast.errors import DataError
 from fcast.model.catalog import locate
@@ -59,8 +64,11 @@ def read_quotes(data: Data = "wti", **options: Any) -> pd.DataFrame:
     >>> quotes = fcast.read_quotes("synthetic", years=1)
     >>> quotes["contract"].head(2).tolist()
     ['SYNG2007', 'SYNH2007']
+    >>> fcast.read_quotes("synthetic", years=1, start="2007-03", end="2007-03")["date"].nunique()
+    22
     """
-    return clean_quotes(quotes_from_config(config_of(data, options))).table
+    config = config_of(data, options)
+    return usable_quotes(quotes_from_config(config), panel_options(config)).table
 
 
 @host_untouched()
