@@ -53,10 +53,16 @@ def book_tables(stored: pd.DataFrame) -> list[str]:
         for scope in (BETWEEN_MARKETS, *STRIPS)
         for horizon in horizons
     }
+    nearest = {"pinball": ("jointnet", month, "ratio")}
+    nearest |= {label: key for label, key in by_model.items() if key[0] != "GARCH"}
     by_market = figures.loc[("jointnet", month), "ratio"].unstack("scope")[KINDS].dropna(how="all")
     tables = {
         "Pinball loss over the EWMA's": (table(KINDS, losses), "book"),
         "How often the ranges held at one month": (table([*KINDS, *calmed], by_model), "book"),
+        "The nearest book of each kind alone, at one month": (
+            table([kind + NEAREST for kind in KINDS], nearest),
+            "book",
+        ),
         "How often `jointnet`'s held at other horizons": (table(KINDS, by_horizon), "book"),
         "Pinball loss over the EWMA's at one month, by market": (by_market.fillna("–"), "market"),
         "Gas spreads inside their 80% range at one month": (_gas_spreads(figures), "spread"),
