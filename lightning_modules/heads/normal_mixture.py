@@ -19,7 +19,7 @@ import torch
 from torch import Tensor
 from torch.special import ndtr, ndtri
 
-from fcast.model.joint import JointDistribution
+from fcast.model.joint import JointDistribution, cholesky
 from fcast.model.quantiles import keep_positive
 
 
@@ -86,7 +86,10 @@ class NormalMixture(JointDistribution):
 
     @cached_property
     def _to_parts(self) -> Tensor:
-        return torch.linalg.pinv(self.loadings).mT
+        """The transposed pseudo-inverse of the loadings, by a way far quicker than an SVD."""
+        sizes = self.loadings.norm(dim=1, keepdim=True).clamp(min=1e-100)
+        unit = self.loadings / sizes
+        return torch.cholesky_solve(unit.mT, cholesky(unit.mT @ unit)).mT / sizes
 
     def _parts_given(self, storm: Tensor) -> tuple[Tensor, Tensor]:
         """Origin × storm × part: the means and the standard deviations."""
