@@ -67,8 +67,8 @@ class Sheet:
             notes.append(left_out(self.grid, lines, "as text", *self._texts(lines[:1])))
         has_error = matches(self.lexicon.texts, ERROR)[self.codes].any(1)
         if len(failed := np.flatnonzero(has_error & (self.filled == 0))):
-            first = " ".join(filter(None, self._row(failed[0])))
-            notes.append(left_out(self.grid, failed, "as holding only errors", first))
+            cells = " ".join(filter(None, self._row(failed[0])))
+            notes.append(left_out(self.grid, failed, "as holding only errors", cells))
         return notes
 
     def _row(self, line: int) -> list[str]:
