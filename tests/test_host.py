@@ -1,8 +1,11 @@
 """A fresh interpreter, because much is changed only when a library is first imported."""
 
+import logging
 import subprocess
 import sys
 from pathlib import Path
+
+from fcast.settings.host import silenced
 
 PROGRAM = """
 import logging, random, warnings
@@ -37,3 +40,10 @@ def test_threads_under_inference_mode_leave_the_host_as_it_was():
     root = Path(__file__).parents[1]
     done = subprocess.run([sys.executable, "-c", PROGRAM], cwd=root, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_a_logger_that_is_first_made_while_silenced_is_silent(caplog):
+    with silenced("late_package"):
+        logging.getLogger("late_package").warning("chatter")
+        logging.getLogger("late_package").error("a fault")
+    assert caplog.messages == ["a fault"]

@@ -84,6 +84,8 @@ def silenced(*packages: str, but: tuple[str, ...] = ()) -> Iterator[None]:
         def match(self, name: str) -> bool:
             return threading.get_ident() == thread and name.startswith(packages)
 
+    for package in packages:
+        logging.getLogger(package)  # yfinance makes its logger only when it first has to speak
     loggers = [
         logger
         for name, logger in list(logging.root.manager.loggerDict.items())
