@@ -13,9 +13,11 @@ def departure_table(model: Forecaster, windows: Windows, mean: np.ndarray) -> pd
     """Root mean squares over the series, in price units and as a share of the usual move.
 
     The table is empty unless the model is a network, which has a ``loss_curve`` or reports its own
-    ``anchor_forecast``. One that can be told not to roll down also has ``uses_rolldown``.
+    ``anchor_forecast``. One that can be told not to roll down also has ``uses_rolldown``, and one
+    that never looks for a move sets ``forecasts_moves`` to false.
     """
-    if not (hasattr(model, "loss_curve") or hasattr(model, "anchor_forecast")):
+    is_network = hasattr(model, "loss_curve") or hasattr(model, "anchor_forecast")
+    if not (is_network and getattr(model, "forecasts_moves", True)):
         return pd.DataFrame()
     series = slice(len(windows.panel.series))
     anchor = np.asarray(getattr(model, "anchor_forecast", anchor_forecast)(windows))

@@ -86,6 +86,10 @@ class NetworkForecaster(Forecaster):
         networks = self.networks_of(panel) if self.state_dict() else self.pretrained(panel)[1]
         return networks.features.predict_joint(slots, networks)
 
+    @property
+    def forecasts_moves(self) -> bool:
+        return self.config.head_name != "joint"
+
     def anchor_forecast(self, windows: Windows) -> np.ndarray:
         return self.features_of(windows.panel).anchor(windows)
 

@@ -105,6 +105,7 @@ def test_published_contracts_and_spreads_are_those_of_the_paths_and_of_a_saved_m
     options = {"years": 3, "view": "nearby", "nearbys": 6, "spreads": [[2, 5]]}
     results = fcast.forecast("jointnet", "synthetic", [1, 3], data_options=options)
     saved = fcast.save_results(results, tmp_path / "out") / "models" / "jointnet.pt"
+    assert "found nothing" not in results._repr_html_()  # it does not look for a move
     contracts = results.tables["contract_outlook"].query("model == 'jointnet'")
     columns = ["forecast", *QUANTILE_COLUMNS]
     np.testing.assert_allclose(fcast.predict(saved, by="contract")[columns], contracts[columns])

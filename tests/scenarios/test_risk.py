@@ -63,6 +63,11 @@ def test_a_sale_alone_is_hedged_in_its_own_month_even_after_expiry(run, folder):
     assert at_risk[0] < at_risk[1] == at_risk[5]  # it expires in the second month
 
 
+def test_a_perfect_hedge_is_said_to_have_no_risk(folder):
+    risk = fcast.risk(folder, pd.DataFrame({"month": ["Jun-18"], "lots": 7, "buy": 7000}))
+    assert "has no price risk" in risk._repr_html_() and risk.contributions["share"].isna().all()
+
+
 def test_the_rolled_back_book_gains_what_the_raw_quotes_did(folder):
     risk = fcast.risk(folder, {"SYNH2018": 2, "SYNJ2018": -1}, multiplier=10, paths=100)
     quotes = fcast.read_quotes("synthetic", years=11)

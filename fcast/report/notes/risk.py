@@ -19,6 +19,8 @@ def risk_warnings(risk: Risk) -> list[str]:
 
 
 def risk_sentences(risk: Risk) -> list[str]:
+    if not risk.gains["book"].any():
+        return ["The book has no price risk: its positions cancel, or are already priced."]
     figures, currency = measures(risk.gains["book"].to_numpy()), risk.manifest["currency"]
     said = [
         f"By {risk.manifest['target_date']} there is a 1 in 20 chance of losing more than "
