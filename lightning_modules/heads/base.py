@@ -21,6 +21,7 @@ class Head(nn.Module):
     levels: ClassVar[tuple[float, ...]] = ()
     draws: ClassVar[bool] = False  # whether it wants a seeded ``batch["generator"]``
     can_shrink: ClassVar[bool] = True  # whether ``point`` may lose its drift and be shrunk
+    forecasts_moves = True  # false where the forecast is today's price by design
 
     def forward(self, outputs: Tensor, batch: Batch) -> Forecast:
         raise NotImplementedError

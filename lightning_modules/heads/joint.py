@@ -38,6 +38,7 @@ class Joint(Head):
     """
 
     outputs, levels, can_shrink = len(OUTPUTS), QUANTILES, False
+    forecasts_moves = False
 
     def forward(self, outputs: Tensor, batch: Batch) -> Forecast:
         if "weekly_correlation" not in batch:

@@ -88,7 +88,7 @@ class NetworkForecaster(Forecaster):
 
     @property
     def forecasts_moves(self) -> bool:
-        return self.config.head_name != "joint"
+        return self.config.forecasts_moves
 
     def anchor_forecast(self, windows: Windows) -> np.ndarray:
         return self.features_of(windows.panel).anchor(windows)

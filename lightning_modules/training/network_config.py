@@ -101,6 +101,7 @@ class NetworkConfig:
                     "another. Use model.head=point and model.loss=mse, or another model.optimizer."
                 )
         self.levels, self.head_name = heads[0].levels, type(heads[0]).__name__
+        self.forecasts_moves = heads[0].forecasts_moves
         self.lookback = max(each.lookback for each in tried)
         self.largest_batch = max(each.batch for each in tried)
         self.most_examples_read = max(each.most_examples_read for each in tried)
