@@ -44,7 +44,7 @@ def test_contracts_have_the_model_s_mean_and_width(run, paths):
 def test_paths_widen_with_time_and_remember_where_they_were(paths, today):
     prices = pd.DataFrame({h: wide(paths, h)[today.index[12]] for h in range(1, 7)})
     assert prices.std().is_monotonic_increasing
-    assert prices[3].corr(prices[6]) > 0.45
+    assert 0.45 < prices[3].corr(prices[6]) < 0.5**0.5 + 0.12
 
 
 def test_jointnet_s_paths_take_steps_that_the_past_does_not_foretell(today):
@@ -91,7 +91,7 @@ def test_real_markets_move_together_as_they_lately_have(sample_data):
     lately = past.diff(3).ewm(halflife=30).corr().iloc[-3]
     assert prices[names].corr().iloc[0].to_numpy() == pytest.approx(lately.to_numpy(), abs=0.07)
     assert prices["CLF2024"].std() > 1.3 * prices["CLZ2025"].std()
-    assert kurtosis(prices["CLF2024"]) > 0.2
+    assert kurtosis(prices["CLF2024"]) > 0.5
 
 
 def test_brent_hedged_with_wti_has_about_the_risk_that_it_has_had(sample_data):
