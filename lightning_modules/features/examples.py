@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -135,8 +136,12 @@ def joined(parts: Iterable[Examples]) -> Examples:
     )
 
 
-def pooled(by_market: Iterable[Examples]) -> Examples:
-    return joined(replace(each, markets=np.full(len(each), i)) for i, each in enumerate(by_market))
+def pooled(by_market: Iterable[Examples | None]) -> Examples | None:
+    """Those of the markets that have any, numbered by market."""
+    found = enumerate(each for each in by_market if each)
+    numbered = (replace(each, markets=np.full(len(each), i)) for i, each in found)
+    first = next(numbered, None)
+    return None if first is None else joined(chain([first], numbered))
 
 
 def _extended(whole: np.ndarray, array: np.ndarray) -> np.ndarray:

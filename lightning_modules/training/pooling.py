@@ -53,8 +53,7 @@ class MarketPool:
             for market, count in zip(self.markets, sizes, strict=True)
             if count
         ]
-        found = [part for part in parts if part]
-        return pooled(found) if found else None
+        return pooled(parts)
 
 
 def counts(days: Sequence[int], wanted: int, a_day: int | None) -> list[int]:

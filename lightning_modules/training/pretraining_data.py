@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -98,8 +97,7 @@ def examples_of(
                 drawn[name] = len(examples)
                 yield examples
 
-    first = next(rest := by_market(), None)
-    return None if first is None else pooled(chain([first], rest)), drawn
+    return pooled(by_market()), drawn
 
 
 def default_ends(markets: Mapping[str, PretrainingMarket]) -> list[str]:

@@ -9,11 +9,8 @@ import pandas as pd
 
 from fcast.data.listed import Listed
 from fcast.data.panel import Panel
-from fcast.data.sample import SAMPLE_ROOTS
-from fcast.data.sources import panel_from_config
 from fcast.model.catalog import build_model, model_config
 from fcast.model.quantiles import QUANTILES, pinball_loss
-from fcast.settings.config import data_config
 from scorecards.book_forecasts import (
     Books,
     Forecaster,
@@ -23,7 +20,7 @@ from scorecards.book_forecasts import (
     usual_books,
 )
 from scorecards.book_rivals import ewma_ranges, garch_ranges
-from scorecards.held_out import FAMILIES, jointnet_without, market_file
+from scorecards.held_out import FAMILIES, jointnet_without, market_panel
 
 WEEKDAYS = (10, 21, 126)
 FIRST_ORIGIN, START, END = "2005-01-01", "2010-01-01", "2019-12-31"  # GARCH learns before START
@@ -70,12 +67,8 @@ class BookRisk:
                 yield from ((weekdays, books) for books in usual_books(periods, jointnet))
 
     def _market(self, market: str) -> tuple[Panel, Listed, Forecaster]:
-        if market in SAMPLE_ROOTS:
-            config = data_config(market, {"end": END})
-        else:
-            path = str(market_file(self.data, market))
-            config = data_config("file", {"path": path, "end": END, "allow_gaps": True})
-        panel, weights = panel_from_config(config), jointnet_without(market, self.data, self.work)
+        panel = market_panel(self.data, market, END)
+        weights = jointnet_without(market, self.data, self.work)
         model = build_model(model_config({"model": "jointnet", "weights": str(weights)}))
         features, networks = model.pretrained(panel)
         return panel, features.listed, lambda slots: features.predict_joint(slots, networks)

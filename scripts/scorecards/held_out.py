@@ -1,10 +1,13 @@
-"""jointnet's weights for a market, made without that market and its kin."""
+"""A market's quotes, and jointnet's weights for it, made without that market and its kin."""
 
 import subprocess
 import sys
 from pathlib import Path
 
+from fcast.data.panel import Panel
 from fcast.data.sample import SAMPLE_ROOTS
+from fcast.data.sources import panel_from_config
+from fcast.settings.config import data_config
 
 # Oil and gas are apart, so that all weights have seen some long curves.
 FAMILIES = {
@@ -24,6 +27,13 @@ _COMMAND = Path(__file__).resolve().parents[2] / "train.py"
 def market_file(data: Path, market: str) -> Path:
     file = data / f"{market}.csv.gz"
     return file if file.exists() else data / "markets" / file.name
+
+
+def market_panel(data: Path, market: str, end: str) -> Panel:
+    if market in SAMPLE_ROOTS:
+        return panel_from_config(data_config(market, {"end": end}))
+    options = {"path": str(market_file(data, market)), "end": end, "allow_gaps": True}
+    return panel_from_config(data_config("file", options))
 
 
 def jointnet_without(market: str, data: Path, work: Path) -> Path:

@@ -8,11 +8,10 @@ import pandas as pd
 
 from fcast.data.panel import Panel
 from fcast.data.sample import SAMPLE_ROOTS
-from fcast.data.sources import panel_from_config
 from fcast.results import QUANTILE_COLUMNS
-from fcast.settings.config import data_config, group_config
+from fcast.settings.config import group_config
 from scorecards.figures import backtest, figures
-from scorecards.held_out import jointnet_without
+from scorecards.held_out import jointnet_without, market_file, market_panel
 from scorecards.peers import PEERS, peer_forecasts
 
 HORIZONS, START, END = (1, 3, 6), "2010-01-01", "2019-12-31"
@@ -61,19 +60,15 @@ class Unseen:
 
     def _panel(self, market: str) -> Panel:
         if market not in self._panels:
-            config = data_config(market, {"end": END}) if market in SAMPLE_ROOTS else None
-            options = {"path": str(self._file(market)), "end": END, "allow_gaps": True}
-            self._panels[market] = panel_from_config(config or data_config("file", options))
+            self._panels[market] = market_panel(self.data, market, END)
         return self._panels[market]
-
-    def _file(self, market: str) -> Path:
-        return self.data / "markets" / f"{market}.csv.gz"
 
     def _weights_without(self, market: str, network: str) -> Path:
         name, fold = next(item for item in FOLDS.items() if market in item[1])
         out = self.work / f"{network}_without_{name}.pt"
         if not out.exists():
-            given = [str(self._file(m)) for m in self.markets if m not in (*fold, *SAMPLE_ROOTS)]
+            others = [m for m in self.markets if m not in (*fold, *SAMPLE_ROOTS)]
+            given = [str(market_file(self.data, m)) for m in others]
             if "wti" not in fold:
                 given += [
                     f"{self.data}/wti_contracts.csv.gz",

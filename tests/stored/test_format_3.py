@@ -3,38 +3,29 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import fcast
-from tests.oil_fixtures import made_up_oil_table
+from tests.stored import test_format_2 as format_2
 
 STORED = Path(__file__).with_name("format_3")
 
 
+@pytest.fixture
+def checks(monkeypatch):
+    """Format 2's, turned on this folder, which is laid out in the same way."""
+    monkeypatch.setattr(format_2, "STORED", STORED)
+    return format_2
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("path", sorted(STORED.glob("models/*.pt")), ids=lambda path: path.stem)
-def test_a_saved_model_gives_the_forecasts_that_it_gave(path):
-    expected = pd.read_csv(STORED / "outlooks.csv").query("model == @path.stem")
-    data = made_up_oil_table() if "rac" in set(expected["series"]) else None
-    more = {"covariates": STORED / "covariates.csv"} if "covariates" in path.stem else {}
-    assert len(expected)
-    for by, rows in expected.groupby("by"):
-        outlook = fcast.predict(path, data, by=by, **more).groupby("horizon").head(5)
-        figures = rows.columns[4:]
-        np.testing.assert_allclose(outlook[figures], rows[figures], rtol=1e-5, atol=1e-5)
+def test_a_saved_model_gives_the_forecasts_that_it_gave(checks, path):
+    checks.test_a_saved_model_gives_the_forecasts_that_it_gave(path)
 
 
-def test_a_results_folder_opens_and_can_be_scored_and_reported_again(tmp_path):
-    stored, again = fcast.load_results(STORED / "results"), fcast.compare([STORED / "results"])
-    for metric in ("rmse", "contract_rmse"):
-        one, other = (
-            each.metrics["value"][each.metrics["metric"] == metric] for each in (stored, again)
-        )
-        assert len(one)
-        np.testing.assert_allclose(one, other)
-    assert len(stored.contract_forecasts) and set(stored.models) == {"ar1", "rw", "rolldown"}
-    assert "ar1" in (fcast.save_results(again, tmp_path / "out") / "report.html").read_text()
+def test_a_results_folder_opens_and_can_be_scored_and_reported_again(checks, tmp_path):
+    checks.test_a_results_folder_opens_and_can_be_scored_and_reported_again(tmp_path)
 
 
 def test_pretrained_weights_give_the_forecasts_that_they_gave():

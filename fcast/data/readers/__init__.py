@@ -139,7 +139,7 @@ def _one_kind(
         hint = "fcast needs prices of whole months, named by their delivery as in Jan-25 or Q1-25"
         if found:
             hint = "Leave out data.kind"
-        if "strip" in present and not found:
+        elif "strip" in present:
             hint = "Quarters and years need data.strips=true, and a market that lists every month"
         only = f", only {', '.join(list(others)[:3])}" if others else ""
         raise DataError(f"{source} names no {_KINDS[kind]}{only}. {hint}.")

@@ -30,12 +30,14 @@ def seasonal_features(tokens: Tokens, moments: Moments) -> dict[str, np.ndarray]
     fractions = np.linspace(-1, 1, 2 * _STEPS + 1)
     offsets = np.rint(fractions * np.where(fractions < 0, _WEEKDAYS_BEFORE, after)).astype(int)
     own_today = moments.volatility / moments.price[:, None]
+    lacks_expired = _lacks_expired_contracts(tokens)
     rise, level, years = np.zeros(shape), np.zeros(shape), np.zeros(shape)
     for back in range(1, YEARS + 1):
-        numbers = _earlier_contracts(tokens, back)
-        are_missing = (numbers[:, :1] < 0) & _lacks_expired_contracts(tokens)
-        numbers = np.where(are_missing, tokens.numbers, numbers)
-        today = np.where(are_missing, _farther_volatility(tokens, moments, back), own_today)
+        numbers, today = _earlier_contracts(tokens, back), own_today
+        are_missing = (numbers[:, :1] < 0) & lacks_expired
+        if are_missing.any():
+            numbers = np.where(are_missing, tokens.numbers, numbers)
+            today = np.where(are_missing, _farther_volatility(tokens, moments, back), own_today)
         rows, is_known = _rows(tokens, offsets - back * WEEKDAYS_A_YEAR)
         prices = listed.market_prices[rows[..., None], numbers[:, None]]
         prices[~is_known[..., None] | (numbers[:, None] < 0)] = np.nan

@@ -111,13 +111,13 @@ def _periods(keys: Keys, begin: int, end: int) -> tuple[np.ndarray, list[str]]:
     lengths = (ends - firsts) / np.timedelta64(1, "D")
     middles = (firsts + (ends - firsts) // 2).astype("datetime64[M]")
     is_month = (lengths >= 27) & (lengths <= 31)
-    # The balance of a month can be as long as one. It stands beside the month itself.
-    is_exact = is_month.copy()
-    is_exact[is_month] = [
-        period_between(first, end).kind == "month"
-        for first, end in zip(firsts[is_month], ends[is_month], strict=True)
-    ]
     if keys.table.options.knows_periods:
+        # The balance of a month can be as long as one. It stands beside the month itself.
+        is_exact = is_month.copy()
+        is_exact[is_month] = [
+            period_between(first, end).kind == "month"
+            for first, end in zip(firsts[is_month], ends[is_month], strict=True)
+        ]
         is_month &= is_exact | ~np.isin(middles, middles[is_exact])
     return positions, [
         str(middle) if whole else f"{first} to {end}"
